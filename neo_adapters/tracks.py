@@ -1,0 +1,206 @@
+"""Tracks and epochs: a tracker's arrays as plain Neo objects on the input's clock."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TypeVar
+
+import neo
+import numpy as np
+import quantities as pq
+
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array, Estimate, arrays_of
+from oscitrack.processing.runs import true_runs
+from oscitrack.processing.version import VERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A rhythm followed over time, on the input's clock and with filter delays removed.
+
+    Signals are NaN in gaps. A field that a named method cannot give is None.
+
+    Attributes
+    ----------
+    frequency, frequency_sd : neo.AnalogSignal
+        The frequency and its standard deviation, in Hz.
+    amplitude : neo.AnalogSignal
+        Peak amplitude of the fundamental, in the input's unit (spikes/s for a train).
+    phase : neo.AnalogSignal
+        Radians, zero at the peak.
+    presence : neo.AnalogSignal
+        From 0 to 1: is there a rhythm at all?
+    episodes : neo.Epoch
+        The time in which presence is above 0.5. The array annotation ``channel_index`` gives
+        each episode's channel.
+    residual : neo.AnalogSignal
+        What a paper's model leaves unexplained, for the named methods that define it.
+
+    Examples
+    --------
+    >>> import oscitrack as ot
+    >>> track = ot.track_limb_tremor(ot.simulate_recording().segments[0].analogsignals[1])
+    >>> track.frequency.units
+    array(1.) * Hz
+    """
+
+    kind: ClassVar[str] = "rhythm"
+
+    frequency: neo.AnalogSignal
+    frequency_sd: neo.AnalogSignal | None = None
+    amplitude: neo.AnalogSignal | None = None
+    phase: neo.AnalogSignal | None = None
+    presence: neo.AnalogSignal | None = None
+    episodes: neo.Epoch | None = None
+    residual: neo.AnalogSignal | None = None
+
+    @property
+    def annotations(self) -> dict[str, Any]:
+        """The source, the method, its parameters and the version that made this track."""
+        return {k: v for k, v in self.frequency.annotations.items() if k not in _PER_OBJECT}
+
+    def __repr__(self) -> str:
+        length, channels = self.frequency.shape
+        return (
+            f"<{type(self).__name__} of {self.annotations.get('source')!r}: {length} samples at "
+            f"{float(self.frequency.sampling_rate):g} Hz, {channels} channel(s); "
+            f"{', '.join(parts_of(self))}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpikeTrack(Track):
+    """The `Track` of a spike train. Its amplitude is in spikes/s."""
+
+    kind: ClassVar[str] = "spike_tremor"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LimbTrack(Track):
+    """The `Track` of one motion sensor.
+
+    Attributes
+    ----------
+    tremor, voluntary : neo.AnalogSignal
+        The two parts of the motion along the tremor's axis, in the input's unit.
+    """
+
+    kind: ClassVar[str] = "limb_tremor"
+
+    tremor: neo.AnalogSignal | None = None
+    voluntary: neo.AnalogSignal | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LfpTrack(Track):
+    """The `Track` of a field potential, with one channel for each input channel.
+
+    Attributes
+    ----------
+    modulation : neo.AnalogSignal
+        The frequency's rate of change, in Hz/s.
+    """
+
+    kind: ClassVar[str] = "lfp_rhythm"
+
+    modulation: neo.AnalogSignal | None = None
+
+
+AnyTrack = TypeVar("AnyTrack", bound=Track)
+
+_PER_OBJECT = {"field", "nix_name", "neo_name"}
+_FIXED_UNITS = {
+    "frequency": pq.Hz,
+    "frequency_sd": pq.Hz,
+    "phase": pq.rad,
+    "presence": pq.dimensionless,
+    "modulation": pq.Hz / pq.s,
+}
+
+
+def parts_of(track: Track) -> dict[str, Any]:
+    """The Neo objects that a track holds, by field name."""
+    parts = {field.name: getattr(track, field.name) for field in fields(track)}
+    return {name: part for name, part in parts.items() if part is not None}
+
+
+def result_annotations(kind: str, source: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat annotations that survive NixIO: no None, and a band as two numbers.
+
+    Parameters are plain numbers, strings or lists of them, with the unit in the name.
+    """
+    annotations: dict[str, Any] = {"kind": kind, "source": source, "oscitrack_version": VERSION}
+    for name, value in parameters.items():
+        if name == "band":
+            annotations["band_low_hz"], annotations["band_high_hz"] = map(float, value)
+        elif name == "method":
+            annotations[name] = value or "default"
+        elif isinstance(value, np.ndarray | np.generic):
+            annotations[name] = value.tolist()
+        elif value is not None:
+            annotations[name] = list(value) if isinstance(value, tuple) else value
+    return annotations
+
+
+def make_track(
+    track_type: type[AnyTrack],
+    estimate: Estimate,
+    *,
+    t_start_s: float,
+    units: Any,
+    source: str,
+    parameters: Mapping[str, Any],
+    channel_names: Sequence[str] | None = None,
+    unit_overrides: Mapping[str, Any] | None = None,
+) -> AnyTrack:
+    """Wrap an estimate, without copying it. ``t_start_s`` and ``units`` are the input's."""
+    annotations = result_annotations(track_type.kind, source, parameters)
+    names = np.array(channel_names or [source], dtype=str)
+    start_s = t_start_s + estimate.start_s
+    field_units = {**_FIXED_UNITS, **(unit_overrides or {})}
+    parts: dict[str, Any] = {
+        field: neo.AnalogSignal(
+            values.reshape(len(values), len(names)),
+            units=field_units.get(field, units),
+            sampling_rate=estimate.rate_hz * pq.Hz,
+            t_start=start_s * pq.s,
+            name=f"{source} {field}",
+            array_annotations={"channel_names": names.copy()},
+            field=field,
+            **annotations,
+        )
+        for field, values in arrays_of(estimate).items()
+    }
+    if estimate.presence is not None:
+        runs = [true_runs(column > PRESENCE_THRESHOLD) for column in parts["presence"].magnitude.T]
+        channels = np.repeat(np.arange(len(runs)), [len(found) for found in runs])
+        starts, stops = np.concatenate(runs).T
+        order = np.argsort(starts, kind="stable")
+        parts["episodes"] = make_epoch(
+            start_s + starts[order] / estimate.rate_hz,
+            (stops - starts)[order] / estimate.rate_hz,
+            names[channels[order]],
+            name=f"{source} episodes",
+            annotations={**annotations, "field": "episodes"},
+            columns={"channel_index": channels[order]},
+        )
+    return track_type(**parts)
+
+
+def make_epoch(
+    starts_s: Array,
+    durations_s: Array,
+    labels: Any,
+    *,
+    name: str,
+    annotations: Mapping[str, Any],
+    columns: Mapping[str, Array] | None = None,
+) -> neo.Epoch:
+    """An epoch in seconds. ``columns`` are plain per-event arrays with the unit in the name."""
+    return neo.Epoch(
+        times=np.asarray(starts_s, float) * pq.s,
+        durations=np.asarray(durations_s, float) * pq.s,
+        labels=np.array(labels, dtype=str),
+        name=name,
+        array_annotations={key: np.asarray(values) for key, values in (columns or {}).items()},
+        **annotations,
+    )

@@ -1,0 +1,1 @@
+"""Attachment to hosts: Open Ephys, LSL, file replay, SpikeInterface, ephyviewer and Dask."""

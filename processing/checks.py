@@ -1,0 +1,56 @@
+"""Checks on settings and sizes that every tracker shares."""
+
+import math
+from collections.abc import Collection
+
+from oscitrack.processing.errors import InputError
+
+Band = tuple[float, float]
+
+# Far above real use, so that a wrong unit or one stray time is refused before it allocates.
+MAX_SAMPLING_RATE_HZ = 10e6
+MAX_DURATION_S = 60 * 86400.0
+
+
+def check_rate(rate_hz: float) -> None:
+    """Refuse a sampling rate that no recording has."""
+    if not 0 < rate_hz <= MAX_SAMPLING_RATE_HZ:
+        raise InputError(
+            f"The sampling rate must be above 0 and at most {MAX_SAMPLING_RATE_HZ:g} Hz, but got "
+            f"{rate_hz:g} Hz. Check the rate and its unit."
+        )
+
+
+def check_band(band: Band, rate_hz: float = math.inf) -> None:
+    """Refuse a band that is not two rising frequencies below the Nyquist limit."""
+    low, high = band
+    if not 0 < low < high < math.inf:
+        raise InputError(f"band must be (low, high) with 0 < low < high, but got {band} Hz.")
+    if high >= rate_hz / 2:
+        raise InputError(
+            f"The band {low:g}-{high:g} Hz does not fit under the Nyquist limit of "
+            f"{rate_hz / 2:g} Hz (sampled at {rate_hz:g} Hz). Lower the band, or use data "
+            f"sampled at more than {2 * high:g} Hz."
+        )
+
+
+def check_duration(duration_s: float, minimum_s: float, what: str) -> None:
+    """Refuse data that are too short to analyse, or too long to be meant."""
+    if not duration_s >= minimum_s:
+        raise InputError(
+            f"{what} lasts {duration_s:.3g} s, and the minimum is {minimum_s:.3g} s. "
+            "Use a longer stretch."
+        )
+    if duration_s > MAX_DURATION_S:
+        raise InputError(
+            f"{what} spans {duration_s / 86400:.3g} days, and the limit is "
+            f"{MAX_DURATION_S / 86400:g} days. Look for a stray time or a wrong time unit, or "
+            "analyse it in parts."
+        )
+
+
+def check_choice(name: str, value: object, allowed: Collection[object]) -> None:
+    """Refuse a value that is not among those allowed."""
+    if value not in allowed:
+        choices = ", ".join(repr(choice) for choice in allowed)
+        raise InputError(f"{name} must be one of {choices}, but got {value!r}.")

@@ -1,0 +1,29 @@
+"""The one way in which a function becomes a Numba kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in fastmath but the promise of no NaN or infinity: NaN marks gaps here.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk where there is a place to."""
+    return _compile(function)
+
+
+def inline_kernel(function: Function) -> Function:
+    """As `kernel`, for a small step that is folded into the kernels that call it."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: Function, **options: str) -> Function:
+    settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **options}
+    try:
+        return cast(Function, numba.njit(cache=True, **settings)(function))
+    except RuntimeError:  # neither the install nor the home folder can be written to
+        return cast(Function, numba.njit(**settings)(function))

@@ -1,0 +1,1 @@
+"""Rhythms and ripples in field potentials."""

@@ -1,0 +1,35 @@
+"""Stretches of consecutive samples: episodes, gaps, and overlapping pieces of long data."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from oscitrack.processing.estimate import Array
+
+
+def true_runs(mask: Array) -> Array:
+    """Start and exclusive stop of each run of True, shaped (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+class Piece(NamedTuple):
+    """Read ``start:stop``; of what comes out, keep ``keep_start:keep_stop`` (same index)."""
+
+    start: int
+    stop: int
+    keep_start: int
+    keep_stop: int
+
+    @property
+    def kept(self) -> slice:
+        """The kept part, as a slice of the piece."""
+        return slice(self.keep_start - self.start, self.keep_stop - self.start)
+
+
+def overlapping_pieces(length: int, size: int, margin: int) -> Iterator[Piece]:
+    """Cut ``length`` samples into even pieces of at most ``size``, each with a margin."""
+    count = max(1, -(-length // size))
+    for index in range(count):
+        start, stop = length * index // count, length * (index + 1) // count
+        yield Piece(max(0, start - margin), min(length, stop + margin), start, stop)

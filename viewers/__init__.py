@@ -1,0 +1,1 @@
+"""The docks and the HTML report. They draw, and compute nothing."""
