@@ -1,0 +1,54 @@
+"""What the benchmarks share: their arguments, a table and a timer."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """One line of the speed table."""
+
+    work: str
+    target: str
+    measured: str
+
+
+def argument_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=Path(__file__).resolve().parents[2] / "shared" / "data",
+        help="the folder of public recordings (default: ../shared/data)",
+    )
+    parser.add_argument("--quick", action="store_true", help="fewer runs, for a first look")
+    return parser
+
+
+def dataset(arguments: argparse.Namespace, name: str) -> Path:
+    """A public data set's folder, or an exit that says where it was looked for."""
+    folder = arguments.data / name
+    if not folder.exists():
+        raise SystemExit(f"{folder} is missing. Give the folder that holds {name} with --data.")
+    return folder
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, ready for the manual."""
+    print(f"\n## {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time in seconds, after one call to warm up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)

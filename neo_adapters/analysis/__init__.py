@@ -1,0 +1,1 @@
+"""Every step that fits, over a Block."""
