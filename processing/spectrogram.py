@@ -1,0 +1,82 @@
+"""A spectrogram of bounded size, to draw a track over. It owes nothing to the tracker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft
+from scipy.signal.windows import hann
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.estimate import Array
+
+_BATCH_SAMPLES = 1 << 17
+
+
+@dataclass(frozen=True)
+class Spectrogram:
+    """Power density in dB, shaped (times, frequencies), on an even grid; NaN in gaps."""
+
+    power_db: Array
+    start_s: float  # the middle of the first column
+    step_s: float
+    low_hz: float  # the middle of the first row
+    step_hz: float
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The image's left, right, bottom and top edges."""
+        columns, rows = self.power_db.shape
+        left, bottom = self.start_s - self.step_s / 2, self.low_hz - self.step_hz / 2
+        return left, left + columns * self.step_s, bottom, bottom + rows * self.step_hz
+
+
+def spectrogram(
+    read: Callable[[int, int], Array],
+    length: int,
+    rate_hz: float,
+    band: Band,
+    *,
+    window_s: float,
+    columns: int,
+    t_start_s: float = 0.0,
+) -> Spectrogram:
+    """Short-time power round ``band``, summed over channels, in at most ``columns`` columns.
+
+    ``read(start, stop)`` gives samples shaped (time, channels). Where the data are long, each
+    column is the mean of all the windows in it, so nothing is skipped.
+    """
+    size = max(4, min(round(window_s * rate_hz), length // 2))
+    spacing = max(1, size // 16, -(-length // columns))
+    per_column = -(-spacing // size)
+    hop = -(-spacing // per_column)
+    count = max(1, ((length - size) // hop + 1) // per_column)
+    padded = 1 << (size * (3 if per_column == 1 else 1)).bit_length()
+    frequencies = np.fft.rfftfreq(padded, 1 / rate_hz)
+    rows = slice(*np.searchsorted(frequencies, [0.7 * band[0], 1.1 * band[1]]))
+    taper = hann(size, sym=False).astype(np.float32)
+    power = np.empty((count, rows.stop - rows.start), np.float32)
+    batch = max(1, _BATCH_SAMPLES // (per_column * size))
+    for first in range(0, count, batch):
+        frames = (min(count, first + batch) - first) * per_column
+        start = first * per_column * hop
+        samples = read(start, start + (frames - 1) * hop + size).astype(np.float32)
+        windows = sliding_window_view(samples, size, axis=0)[::hop]
+        spectra = rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper, padded)[..., rows]
+        frame_power = (spectra.real**2 + spectra.imag**2).sum(axis=1)
+        power[first : first + batch] = _mean_of_groups(frame_power, per_column)
+    power *= 2 / (rate_hz * np.sum(taper**2))
+    return Spectrogram(
+        power_db=10 * np.log10(power + np.finfo(np.float32).tiny),
+        start_s=t_start_s + ((per_column - 1) * hop + size) / (2 * rate_hz),
+        step_s=per_column * hop / rate_hz,
+        low_hz=float(frequencies[rows.start]),
+        step_hz=rate_hz / padded,
+    )
+
+
+def _mean_of_groups(values: Array, size: int) -> Array:
+    groups = values.reshape(-1, size, values.shape[1])
+    with np.errstate(invalid="ignore"):  # a column that lies wholly in a gap
+        return np.nansum(groups, axis=1) / np.isfinite(groups[:, :, :1]).sum(axis=1)
