@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from oscitrack.processing.errors import InputError
@@ -33,6 +34,7 @@ def map_threads(
         return [function(item) for item in work]
     pool = ThreadPoolExecutor(workers)
     try:
-        return list(pool.map(function, work))
+        context = copy_context()  # so that notices reach whoever collects them
+        return list(pool.map(lambda item: context.copy().run(function, item), work))
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for the whole queue

@@ -1,0 +1,59 @@
+"""Loose signals and epochs, put back together into results by their annotations."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from oscitrack.neo_adapters.arguments import as_seconds, seconds_of
+from oscitrack.neo_adapters.results.model import SegmentResult, SourceResult
+from oscitrack.neo_adapters.tracks import LfpTrack, LimbTrack, SpikeTrack, Track
+
+_TRACK_TYPES: dict[str, type[Track]] = {
+    track_type.kind: track_type for track_type in (SpikeTrack, LimbTrack, LfpTrack)
+}
+EPOCH_KINDS = ("ripples", "movement")
+
+
+def is_result(item: Any) -> bool:
+    """Whether oscitrack made this Neo object."""
+    return "oscitrack_version" in item.annotations
+
+
+def group_objects(objects: Iterable[Any]) -> list[SourceResult]:
+    """A result for each track, and for each epoch of ripples or movement, among the objects."""
+    tracks: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    epochs = []
+    for item in filter(is_result, objects):
+        kind, source, name = (str(item.annotations.get(key)) for key in ("kind", "source", "field"))
+        if kind in EPOCH_KINDS:
+            epochs.append(SourceResult(kind, source, **{kind: item}))
+        elif kind in _TRACK_TYPES and name in {part.name for part in fields(_TRACK_TYPES[kind])}:
+            # One source can be tracked twice: a field that is taken begins the next track.
+            alike = tracks.setdefault((kind, source, str(item.annotations.get("method"))), [])
+            parts = next((parts for parts in alike if name not in parts), None)
+            if parts is None:
+                alike.append(parts := {})
+            parts[name] = item
+    return [
+        SourceResult(kind, source, track=_TRACK_TYPES[kind](**parts))
+        for (kind, source, _), alike in tracks.items()
+        for parts in alike
+        if "frequency" in parts
+    ] + epochs
+
+
+def segment_of(sources: list[SourceResult], block: str = "", segment: str = "") -> SegmentResult:
+    """Results that came with no recording, in a segment that just holds them."""
+    times = []
+    for source in sources:
+        if source.track:
+            signal = source.track.frequency
+            times += [as_seconds(signal.t_start, "t_start"), as_seconds(signal.t_stop, "t_stop")]
+        for epoch in (source.ripples, source.movement):
+            if epoch is not None and len(epoch):
+                times += [
+                    seconds_of(epoch.times).min(),
+                    seconds_of(epoch.times + epoch.durations).max(),
+                ]
+    first, last = min(times, default=0.0), max(times, default=0.0)
+    return SegmentResult(block, segment, float(first), float(last), sources)

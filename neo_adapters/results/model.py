@@ -1,0 +1,167 @@
+"""What an analysis leaves: results by segment and source, and the tables that sum them up."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import neo
+
+from oscitrack.neo_adapters.arguments import seconds_of
+from oscitrack.neo_adapters.tracks import Track, parts_of
+from oscitrack.processing.checks import check_choice
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.spectrogram import Spectrogram
+from oscitrack.processing.version import VERSION
+
+Row = dict[str, Any]
+
+TABLES = (
+    "tracks",
+    "episodes",
+    "epochs",
+    "movement",
+    "ripples",
+    "ripple_events",
+    "locking",
+    "problems",
+)
+
+
+@dataclass(eq=False)
+class SourceResult:
+    """All that was found on one sensor, unit or LFP channel in one segment."""
+
+    kind: str
+    source: str
+    track: Track | None = None
+    ripples: neo.Epoch | None = None
+    movement: neo.Epoch | None = None
+    spikes: neo.SpikeTrain | None = None  # a bare copy of the input, for the raster
+    spectrogram: Spectrogram | None = None
+    pictures: dict[str, Array] = field(default_factory=dict)  # ripple examples and profile
+    rows: dict[str, list[Row]] = field(default_factory=dict)  # by table, without their place
+
+    def neo_objects(self) -> list[Any]:
+        """The signals and epochs that are results."""
+        parts = list(parts_of(self.track).values()) if self.track else []
+        return parts + [epoch for epoch in (self.ripples, self.movement) if epoch is not None]
+
+    def rows_of(self, table: str) -> Iterator[Row]:
+        """This source's rows of a table."""
+        epoch = {"ripple_events": self.ripples, "movement": self.movement}.get(table)
+        yield from self.rows.get(table, []) if epoch is None else epoch_rows(epoch)
+
+
+@dataclass(eq=False)
+class SegmentResult:
+    """The sources of one Segment, in recording order."""
+
+    block: str
+    segment: str
+    t_start_s: float
+    t_stop_s: float
+    sources: list[SourceResult] = field(default_factory=list)
+    marks: list[neo.Epoch] = field(default_factory=list)  # the epochs that were summarised by
+    problems: list[Row] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        """The segment's name for people."""
+        return " / ".join(name for name in (self.block, self.segment) if name)
+
+
+@dataclass(eq=False, repr=False)
+class Results:
+    """Everything that `analyze` found, or that `load_results` read.
+
+    Attributes
+    ----------
+    recording : str
+        The recording's name.
+    settings : dict
+        The settings of the analysis.
+    notices : list of str
+        What was assumed, corrected or left out.
+    version : str
+        The version of oscitrack that made the results.
+
+    Examples
+    --------
+    >>> import oscitrack as ot, quantities as pq
+    >>> results = ot.analyze(ot.simulate_recording(duration=10 * pq.s), lfp="CH1", units=[1])
+    >>> [track.kind for track in results.tracks]
+    ['lfp_rhythm', 'limb_tremor', 'spike_tremor']
+    >>> results.table("ripples")[0]["source"]
+    'CH1'
+    """
+
+    segments: list[SegmentResult]
+    recording: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    version: str = VERSION
+
+    @property
+    def tracks(self) -> list[Track]:
+        """Every track, in recording order."""
+        return self._every("track")
+
+    @property
+    def ripples(self) -> list[neo.Epoch]:
+        """The ripples of each LFP channel and segment, in recording order."""
+        return self._every("ripples")
+
+    @property
+    def movement(self) -> list[neo.Epoch]:
+        """The movement phases of each motion sensor and segment, in recording order."""
+        return self._every("movement")
+
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """One table, as rows of plain values with the unit in each key.
+
+        Parameters
+        ----------
+        name : str
+            ``"tracks"``, ``"episodes"``, ``"epochs"``, ``"movement"``, ``"ripples"``,
+            ``"ripple_events"``, ``"locking"`` or ``"problems"``.
+
+        Returns
+        -------
+        list of dict
+            Each row begins with ``block``, ``segment``, ``kind`` and ``source``.
+        """
+        return list(table_rows(self, name))
+
+    def _every(self, name: str) -> list[Any]:
+        found = [getattr(source, name) for segment in self.segments for source in segment.sources]
+        return [item for item in found if item is not None]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results of {self.recording!r}: {len(self.segments)} segment(s), "
+            f"{len(self.tracks)} track(s), {sum(map(len, self.ripples))} ripple(s), "
+            f"{len(self.table('problems'))} problem(s)>"
+        )
+
+
+def table_rows(results: Results, name: str) -> Iterator[Row]:
+    """A table's rows, one at a time, since an hour of ripples on many channels is long."""
+    check_choice("The table's name", name, TABLES)
+    for segment in results.segments:
+        place = {"block": segment.block, "segment": segment.segment}
+        if name == "problems":
+            yield from ({**place, **problem} for problem in segment.problems)
+        for source in segment.sources:
+            first = {**place, "kind": source.kind, "source": source.source}
+            yield from ({**first, **row} for row in source.rows_of(name))
+
+
+def epoch_rows(epoch: neo.Epoch) -> Iterator[Row]:
+    """A row for each event of an epoch, with its array annotations."""
+    starts, durations = seconds_of(epoch.times), seconds_of(epoch.durations)
+    columns = {"start_s": starts, "stop_s": starts + durations, "duration_s": durations}
+    if len(epoch.labels):
+        columns["label"] = epoch.labels
+    columns.update(epoch.array_annotations)
+    for values in zip(*(column.tolist() for column in columns.values()), strict=True):
+        yield dict(zip(columns, values, strict=True))

@@ -1,0 +1,176 @@
+"""The layout of a results file, format version 1.
+
+A Block holds one segment of the recording, with a Segment for each source: NixIO links every
+epoch to every signal of its Segment, which would take hours for hundreds of units. What Neo has
+no object for (tables, parameters with their exact types, pictures) stands in further NIX arrays,
+which Neo passes over.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from neo.io import NixIO
+
+from oscitrack.neo_adapters.results.grouping import group_objects, segment_of
+from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
+from oscitrack.processing.errors import InputError
+from oscitrack.processing.spectrogram import Spectrogram
+
+FORMAT_VERSION = 1
+
+_EXTRA = "oscitrack.extra"
+_DESCRIPTION = "oscitrack-description"
+# Each NIX property takes milliseconds to write, so only these stand on every object.
+_ON_EVERY_OBJECT = ("kind", "source", "field", "method", "oscitrack_version")
+
+
+def write_layout(results: Results, path: Path) -> None:
+    """Write the file. The results are left as they were."""
+    with NixIO(str(path), mode="ow") as io:
+        for number, segment in enumerate(results.segments):
+            block = neo.Block(name=segment.title, format_version=FORMAT_VERSION)
+            groups = [(source.source, _objects_of(source)) for source in segment.sources]
+            for name, objects in [*groups, ("marks", segment.marks)]:
+                block.segments.append(neo_segment := neo.Segment(name=name))
+                neo_segment.add(*map(_bare_copy, objects))
+            io.write_block(block)
+            nix_block = io.nix_file.blocks[number]
+            text = json.dumps(_describe(results, segment), default=_plain).encode()
+            extras = {_DESCRIPTION: np.frombuffer(text, np.uint8)}
+            for index, source in enumerate(segment.sources):
+                extras |= {f"{index}-{name}": array for name, array in _arrays_of(source).items()}
+            for name, array in extras.items():
+                nix_block.create_data_array(name, _EXTRA, data=array)
+
+
+def read_layout(path: Path) -> Results:
+    """Read a results file, or gather the results that `NixIO` saved among other data."""
+    results = Results([])
+    with NixIO(str(path), mode="ro") as io:
+        for nix_block in io.nix_file.blocks:
+            if _DESCRIPTION not in nix_block.data_arrays:
+                results.segments += _loose_results(io.read_block(nixname=nix_block.name))
+                continue
+            described = json.loads(nix_block.data_arrays[_DESCRIPTION][:].tobytes())
+            if described["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {described['format_version']}, and this "
+                    f"oscitrack reads up to {FORMAT_VERSION}. Upgrade oscitrack."
+                )
+            block = io.read_block(nixname=nix_block.name)
+            results = replace(results, **described["results"])
+            results.segments.append(_segment_from(described, block, nix_block.data_arrays))
+    return results
+
+
+def _objects_of(source: SourceResult) -> list[Any]:
+    """In the order in which Neo reads them back."""
+    objects = source.neo_objects() + ([] if source.spikes is None else [source.spikes])
+    order = (neo.AnalogSignal, neo.Epoch, neo.SpikeTrain)
+    return [item for kind in order for item in objects if isinstance(item, kind)]
+
+
+def _arrays_of(source: SourceResult) -> dict[str, Any]:
+    image = {"spectrogram": source.spectrogram.power_db} if source.spectrogram else {}
+    return {**image, **source.pictures}
+
+
+def _bare_copy(item: Any) -> Any:
+    """A twin on the same values, since NixIO writes names into what it is given."""
+    if isinstance(item, neo.AnalogSignal):
+        twin = neo.AnalogSignal(
+            item.magnitude, item.units, t_start=item.t_start, sampling_rate=item.sampling_rate
+        )
+    elif isinstance(item, neo.Epoch):
+        twin = neo.Epoch(item.times, item.durations, item.labels)
+    else:
+        twin = neo.SpikeTrain(item.times, t_start=item.t_start, t_stop=item.t_stop)
+    twin.name = item.name
+    twin.annotate(**{k: item.annotations[k] for k in _ON_EVERY_OBJECT if k in item.annotations})
+    twin.array_annotate(**item.array_annotations)
+    return twin
+
+
+def _describe(results: Results, segment: SegmentResult) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "results": _attributes(results, "recording", "settings", "notices", "version"),
+        "segment": _attributes(segment, "block", "segment", "t_start_s", "t_stop_s", "problems"),
+        "marks": [_describe_object(mark) for mark in segment.marks],
+        "sources": [
+            {
+                **_attributes(source, "kind", "source", "rows"),
+                "objects": [_describe_object(item) for item in _objects_of(source)],
+                "spectrogram": source.spectrogram
+                and _attributes(source.spectrogram, "start_s", "step_s", "low_hz", "step_hz"),
+                "pictures": list(source.pictures),
+            }
+            for source in segment.sources
+        ],
+    }
+
+
+def _attributes(item: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(item, name) for name in names}
+
+
+def _describe_object(item: Any) -> dict[str, Any]:
+    """What NixIO would blur: it turns a list of one into a number, and forgets empty types."""
+    described = {
+        "annotations": {k: v for k, v in item.annotations.items() if k != "nix_name"},
+        "dtypes": {name: values.dtype.str for name, values in item.array_annotations.items()},
+    }
+    if isinstance(item, neo.AnalogSignal):  # NixIO keeps the period, whose inverse is inexact
+        described["rate_hz"] = float(item.sampling_rate.rescale(pq.Hz))
+    return described
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and not isinstance(value, pq.Quantity):
+        return value.tolist()
+    return str(value)
+
+
+def _restore(segment: neo.Segment, described: list[dict[str, Any]]) -> list[Any]:
+    objects = [*segment.analogsignals, *segment.epochs, *segment.spiketrains]
+    for item, description in zip(objects, described, strict=True):
+        item.segment = None
+        item.annotations = description["annotations"]
+        for name, dtype in description["dtypes"].items():
+            item.array_annotations[name] = np.asarray(item.array_annotations[name], dtype)
+        if "rate_hz" in description:
+            item.sampling_rate = description["rate_hz"] * pq.Hz
+    return objects
+
+
+def _segment_from(described: dict[str, Any], block: neo.Block, arrays: Any) -> SegmentResult:
+    *stored_sources, stored_marks = block.segments
+    segment = SegmentResult(**described["segment"])
+    segment.marks = _restore(stored_marks, described["marks"])
+    for index, (stored, about) in enumerate(zip(stored_sources, described["sources"], strict=True)):
+        source = SourceResult(about["kind"], about["source"], rows=about["rows"])
+        for part in group_objects(_restore(stored, about["objects"])):
+            for name in ("track", "ripples", "movement"):
+                if getattr(part, name) is not None:
+                    setattr(source, name, getattr(part, name))
+        source.spikes = next(iter(stored.spiketrains), None)
+        if about["spectrogram"]:
+            power_db = arrays[f"{index}-spectrogram"][:]
+            source.spectrogram = Spectrogram(power_db, **about["spectrogram"])
+        source.pictures = {name: arrays[f"{index}-{name}"][:] for name in about["pictures"]}
+        segment.sources.append(source)
+    return segment
+
+
+def _loose_results(block: neo.Block) -> list[SegmentResult]:
+    found = [(s, group_objects([*s.analogsignals, *s.epochs])) for s in block.segments]
+    return [
+        segment_of(sources, block.name or "", segment.name or "")
+        for segment, sources in found
+        if sources
+    ]

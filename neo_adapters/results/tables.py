@@ -1,0 +1,59 @@
+"""The CSV tables and summary.json."""
+
+import csv
+import json
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from oscitrack.neo_adapters.results.model import Results, Row
+from oscitrack.neo_adapters.results.nix_layout import FORMAT_VERSION
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_PLACE = ("block", "segment", "kind", "source")
+
+
+def write_csv(path: Path, rows: Callable[[], Iterable[Row]]) -> None:
+    """Write rows, which are gone through twice. An unknown value is an empty cell."""
+    columns = list(dict.fromkeys(name for row in rows() for name in row)) or list(_PLACE)
+    # With the byte-order mark, Excel reads µ and users' names rightly.
+    with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(row.get(name)) for name in columns] for row in rows())
+
+
+def summary_of(results: Results) -> dict[str, Any]:
+    """The content of summary.json."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "oscitrack_version": results.version,
+        "recording": results.recording,
+        **{name: results.table(name) for name in ("tracks", "ripples", "locking", "problems")},
+        "notices": results.notices,
+        "settings": results.settings,
+    }
+
+
+def write_summary(path: Path, results: Results) -> None:
+    """Write strict JSON, in which an unknown value is null."""
+    text = json.dumps(_without_nan(summary_of(results)), indent=2, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet would run a name such as =1+1 as a formula.
+        return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    if isinstance(value, float):
+        return f"{value:.15g}" if math.isfinite(value) else None
+    return value
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
