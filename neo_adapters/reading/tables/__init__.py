@@ -1,0 +1,1 @@
+"""Tables of samples or spike times: delimited text, JSON and NumPy files."""
