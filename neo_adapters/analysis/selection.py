@@ -9,15 +9,21 @@ Selection = str | int | Sequence[str | int]
 _NAMES_SHOWN = 24
 
 
-def pick(selection: Selection, names: Sequence[str], option: str) -> list[int]:
+def pick(
+    selection: Selection, names: Sequence[str], option: str, groups: Sequence[str] = ()
+) -> list[int]:
     """The indices into ``names`` that a selection stands for, in its own order.
 
     A selection is a list, or text with commas. Each item is a name, a position from 1, a range
     of positions such as ``5-7``, ``all`` or ``none``. An exact name wins over the other readings.
+    ``groups`` gives each entry's stream, whose name stands for all its entries.
     """
     chosen: list[int] = []
-    for item in items_of(selection, names):
-        chosen += _indices(item, names, option)
+    for item in items_of(selection, [*names, *groups]):
+        if item in groups and item not in names:
+            chosen += [index for index, group in enumerate(groups) if group == item]
+        else:
+            chosen += _indices(item, names, option)
     return list(dict.fromkeys(chosen))
 
 

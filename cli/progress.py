@@ -1,0 +1,57 @@
+"""What the command line shows while it works: a bar, and a word when kernels compile."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+from tqdm import tqdm
+
+from oscitrack.neo_adapters.progress import Report
+
+_QUIET_S = 2.0  # short work shows no bar
+_LOG_INTERVAL_S = 30.0
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Report]:
+    """A bar on stderr. In a log file it is redrawn only now and then."""
+    lock = threading.Lock()
+    with tqdm(
+        total=1.0,
+        desc=label,
+        delay=_QUIET_S,
+        mininterval=0.2 if sys.stderr.isatty() else _LOG_INTERVAL_S,
+        maxinterval=_LOG_INTERVAL_S,
+        smoothing=0,
+        bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}, about {remaining} left",
+    ) as bar:
+
+        def report(share: float) -> None:
+            with lock:
+                bar.update(min(share, 1.0 - bar.n))
+
+        yield report
+        report(1.0)
+
+
+class _CompileNotice(event.Listener):
+    def __init__(self) -> None:
+        self._said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self._said:
+            self._said = True
+            tqdm.write("Compiling kernels for this computer. Later runs reuse them.", sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        """The start is all that is worth a word."""
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say, once, that Numba is compiling; a kernel from the cache says nothing."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield
