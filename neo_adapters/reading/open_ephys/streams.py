@@ -1,0 +1,106 @@
+"""From the streams of one Open Ephys recording to its segments, in either format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import neo
+import numpy as np
+
+from oscitrack.neo_adapters.lazy import LazySignal
+from oscitrack.neo_adapters.reading.clock import Stretch, report_jumps, stretch_of
+from oscitrack.neo_adapters.reading.objects import groups_of, high_times, make_event, make_train
+from oscitrack.processing.checks import check_rate
+from oscitrack.processing.estimate import Array
+
+
+class Marks(NamedTuple):
+    """Sample numbers in the order written, each with a sorted id, a TTL state or a text."""
+
+    name: str
+    numbers: Array
+    values: Array
+
+
+@dataclass
+class Stream:
+    """All that was recorded on one sample clock. A TTL state is ±(line number, from 1)."""
+
+    name: str
+    rate_hz: float
+    stretches: list[Stretch] = field(default_factory=list)
+    signals: list[LazySignal] = field(default_factory=list)
+    spikes: list[Marks] = field(default_factory=list)
+    ttls: list[Marks] = field(default_factory=list)
+    messages: list[Marks] = field(default_factory=list)
+
+
+def make_segments(streams: Sequence[Stream], name: str, where: str) -> list[neo.Segment]:
+    """One segment, or several where sample numbers jump: each stream's n-th part is in the n-th."""
+    for stream in streams:
+        check_rate(stream.rate_hz)
+        report_jumps(stream.stretches, stream.rate_hz, f"{stream.name} in {where}")
+        stream.stretches = stream.stretches or _span_of_marks(stream)
+    count = max((len(stream.stretches) for stream in streams), default=0)
+    segments = [
+        neo.Segment(name=name if count == 1 else f"{name} part {index + 1}")
+        for index in range(count)
+    ]
+    for stream in streams:
+        _add_signals(stream, segments)
+        _add_marks(stream, segments)
+    return segments
+
+
+def _span_of_marks(stream: Stream) -> list[Stretch]:
+    """Where no continuous data were saved, the marks are all that shows the extent."""
+    marks = [mark.numbers for mark in stream.spikes + stream.ttls + stream.messages]
+    numbers = np.concatenate([np.empty(0, np.int64), *marks])
+    return [Stretch(0, int(np.ptp(numbers)) + 1, int(numbers.min()))] if len(numbers) else []
+
+
+def _add_signals(stream: Stream, segments: list[neo.Segment]) -> None:
+    for stretch, segment in zip(stream.stretches, segments, strict=False):
+        t_start_s = stretch.first / stream.rate_hz
+        for signal in stream.signals:
+            segment.analogsignals.append(
+                signal.cut(stretch.start, stretch.stop, t_start_s=t_start_s)
+            )
+
+
+def _add_marks(stream: Stream, segments: list[neo.Segment]) -> None:
+    spans = [(part.first / stream.rate_hz, part.end / stream.rate_hz) for part in stream.stretches]
+
+    def parts(marks: Marks) -> list[tuple[neo.Segment, tuple[float, float], Array, Array]]:
+        owner = stretch_of(marks.numbers, stream.stretches)
+        positions, none = dict(groups_of(owner)), np.empty(0, int)
+        chosen = [positions.get(index, none) for index in range(len(spans))]
+        return [
+            (segment, span, marks.numbers[own] / stream.rate_hz, marks.values[own])
+            for segment, span, own in zip(segments, spans, chosen, strict=False)
+        ]
+
+    for marks in stream.spikes:
+        units = np.unique(marks.values).tolist()
+        for segment, span, times, ids in parts(marks):
+            for unit in units:
+                name = f"{marks.name} unit {unit}" if unit else f"{marks.name} unsorted"
+                segment.spiketrains.append(
+                    make_train(
+                        times[ids == unit],
+                        span,
+                        name,
+                        sorted=bool(unit),
+                        electrode=marks.name,
+                        unit_id=unit,
+                    )
+                )
+    for marks in stream.ttls:
+        for segment, span, times, states in parts(marks):
+            for line, own in groups_of(np.abs(states)):
+                name = f"{marks.name} {line}"
+                segment.epochs.append(high_times(times[own], states[own] > 0, span, name))
+    for marks in stream.messages:
+        for segment, _, times, texts in parts(marks):
+            if len(times):
+                segment.events.append(make_event(times, texts, marks.name))

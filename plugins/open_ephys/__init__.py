@@ -1,0 +1,1 @@
+"""Attachment to the Open Ephys GUI."""
