@@ -1,0 +1,138 @@
+"""What a train does with no rhythm: its local rate, and its noise at each frequency.
+
+The noise is given as a dispersion, the power relative to a Poisson train of the same rate.
+Refractoriness lowers it and bursts raise it, both smoothly over frequency. A rhythm adds a
+narrow peak, which a running median across frequencies passes over.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.compiling import kernel
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.spikes.bins import BINS_PER_STEP
+
+_SPACING = 0.055  # between resonators, in log frequency
+_REACH = 13  # resonators on each side of a median: a factor of 2 in frequency
+_HALF_WIDTH = 0.04  # of a resonator, as a share of its frequency
+_RATE_CYCLES = 2.0  # memory of the local rate, in cycles at the bottom of the band
+_POISSON_SPIKES = 12.0  # the first guess, a dispersion of 1, counts as this many spikes
+_POISSON_CYCLES = 8.0  # and as this many cycles
+_LEAST_DISPERSION = 0.3
+_SILENT_CYCLES = 6.0
+
+# Rows of Background.resonators
+_TURN_COS, _TURN_SIN, _DECAY, _FIRST_RE, _FIRST_IM, _SECOND_RE, _SECOND_IM = range(7)
+_WEIGHT_0, _WEIGHT_1, _WEIGHT_2, _POWER, _EXPECTED, _CYCLES, _MEDIAN, _SORTED = range(7, 15)
+# Entries of Background.scalars
+_LEVEL, _BINS, _SPIKES, _STEPS, _QUIET, _RATE_BINS, _KEEP, _SILENT_STEPS = range(8)
+
+
+class Background(NamedTuple):
+    """The running estimate. ``place`` is each search frequency's position among resonators."""
+
+    resonators: Array
+    scalars: Array
+    place: Array
+
+
+def new_background(band: Band, rate_hz: float, frequencies: Array, memory_s: float) -> Background:
+    """An estimate that has seen nothing, for steps at ``rate_hz``."""
+    inside = math.ceil(math.log(band[1] / band[0]) / _SPACING) + 2
+    centres = band[0] * np.exp(_SPACING * np.arange(-_REACH, inside + _REACH))
+    angles = 2 * np.pi * centres / (rate_hz * BINS_PER_STEP)
+    resonators = np.zeros((_SORTED + 1, len(centres)))
+    decay = np.exp(-_HALF_WIDTH * angles)
+    resonators[_TURN_COS], resonators[_TURN_SIN] = decay * np.cos(angles), decay * np.sin(angles)
+    resonators[_DECAY] = decay**2
+    resonators[_CYCLES] = centres / rate_hz
+    resonators[_MEDIAN] = 1.0
+    scalars = np.zeros(_SILENT_STEPS + 1)
+    scalars[_RATE_BINS] = _RATE_CYCLES / band[0] * rate_hz * BINS_PER_STEP
+    scalars[_KEEP] = math.exp(-1 / (memory_s * rate_hz))
+    scalars[_SILENT_STEPS] = max(2.0, _SILENT_CYCLES / band[0]) * rate_hz
+    return Background(resonators, scalars, np.log(frequencies / band[0]) / _SPACING + _REACH)
+
+
+@kernel
+def follow_background(background: Background, counts: Array, levels: Array) -> None:
+    """Take in whole steps of counts.
+
+    Writes each step's level: the local rate in spikes a bin, or 0 in a long silence.
+    """
+    table, scalars = background.resonators, background.scalars
+    turn_cos, turn_sin, decay = table[_TURN_COS], table[_TURN_SIN], table[_DECAY]
+    first_re, first_im = table[_FIRST_RE], table[_FIRST_IM]
+    second_re, second_im = table[_SECOND_RE], table[_SECOND_IM]
+    weight_0, weight_1, weight_2 = table[_WEIGHT_0], table[_WEIGHT_1], table[_WEIGHT_2]
+    power, expected = table[_POWER], table[_EXPECTED]
+    keep = scalars[_KEEP]
+    for step in range(len(levels)):
+        total, level = 0.0, 0.0
+        for index in range(step * BINS_PER_STEP, (step + 1) * BINS_PER_STEP):
+            count = counts[index]
+            total += count
+            scalars[_BINS] = min(scalars[_BINS] + 1, scalars[_RATE_BINS])
+            # The small terms keep a silence from decaying into slow subnormal numbers.
+            scalars[_LEVEL] += (count + 1e-12 - scalars[_LEVEL]) / scalars[_BINS]
+            value = count - scalars[_LEVEL]
+            level += scalars[_LEVEL] / BINS_PER_STEP
+            for k in range(len(power)):
+                real = turn_cos[k] * first_re[k] - turn_sin[k] * first_im[k] + value
+                first_im[k] = turn_cos[k] * first_im[k] + turn_sin[k] * first_re[k]
+                first_re[k] = real
+            for k in range(len(power)):
+                real = turn_cos[k] * second_re[k] - turn_sin[k] * second_im[k] + first_re[k]
+                second_im[k] = turn_cos[k] * second_im[k] + turn_sin[k] * second_re[k] + first_im[k]
+                second_re[k] = real
+            # What Poisson spikes would give: the sum of count * (age + 1)² * decay^age.
+            for k in range(len(power)):
+                zeroth, first = decay[k] * weight_0[k], decay[k] * weight_1[k]
+                weight_2[k] = decay[k] * weight_2[k] + 2 * first + zeroth + count
+                weight_1[k] = first + zeroth + count
+                weight_0[k] = zeroth + count + 1e-12
+        for k in range(len(power)):
+            power[k] = keep * power[k] + second_re[k] ** 2 + second_im[k] ** 2
+            expected[k] = keep * expected[k] + weight_2[k]
+        scalars[_SPIKES] = keep * scalars[_SPIKES] + total + 1e-12
+        scalars[_STEPS] = keep * scalars[_STEPS] + 1
+        scalars[_QUIET] = 0.0 if total else scalars[_QUIET] + 1
+        levels[step] = 0.0 if scalars[_QUIET] > scalars[_SILENT_STEPS] else level
+
+
+@kernel
+def refresh_precision(background: Background, precision: Array) -> None:
+    """Write the reciprocal of the dispersion at each search frequency."""
+    table, scalars = background.resonators, background.scalars
+    ordered, median = table[_SORTED], table[_MEDIAN]
+    width = 2 * _REACH + 1
+    # A sorted window slides along the resonators: drop the oldest value, insert the newest.
+    ratio = table[_POWER] / (table[_EXPECTED] + 1e-9)
+    size = 0
+    for k in range(len(ratio)):
+        if size == width:
+            gone = 0
+            while gone < size - 1 and ordered[gone] != ratio[k - width]:
+                gone += 1
+            size -= 1
+            for index in range(gone, size):
+                ordered[index] = ordered[index + 1]
+        index = size
+        while index and ordered[index - 1] > ratio[k]:
+            ordered[index] = ordered[index - 1]
+            index -= 1
+        ordered[index] = ratio[k]
+        size += 1
+        if size == width:
+            cycles = scalars[_STEPS] * table[_CYCLES, k - _REACH]
+            doubt = _POISSON_CYCLES / cycles + _POISSON_SPIKES / scalars[_SPIKES]
+            # The median of a few periodograms is low, and a low estimate raises false alarms.
+            value = ordered[_REACH] * (1 + 0.7 / math.sqrt(1 + cycles / 8))
+            median[k - _REACH] = max((value + doubt) / (1 + doubt), _LEAST_DISPERSION)
+    for cell in range(len(precision)):
+        below = int(background.place[cell])
+        share = background.place[cell] - below
+        precision[cell] = 1 / ((1 - share) * median[below] + share * median[below + 1])

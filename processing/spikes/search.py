@@ -1,0 +1,376 @@
+"""The global search: a hidden Markov model over the kind of rhythm, its frequency and its phase.
+
+Each state is one kind of rhythm at one frequency. It holds a probability and a von Mises law
+for the phase, kept as the probability times the mean of exp(i phase). One more state stands for
+no rhythm. The chain is reversible, so the backward pass is the forward pass on reversed data.
+
+With ``u = 1/2 + sqrt(κ² + 9/4)``, a von Mises law of concentration κ has a mean length near
+``κ/u`` and a normaliser near ``exp(u)/sqrt(u)``. The first can be inverted exactly, so no
+concentration leaks from step to step, and neither needs a Bessel function.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ive
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.compiling import inline_kernel, kernel
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.spikes.bins import BINS_PER_STEP, STEPS_PER_NODE, step_rate_hz
+
+single = np.float32
+
+
+class Kind(NamedTuple):
+    """A kind of modulation, with a firing rate proportional to exp(depth * cos(phase))."""
+
+    depth: float
+    jitter: float  # phase variance gained in a cycle, rad²
+    wander: float  # frequency variance gained in a second, Hz² for each Hz
+    prior: float
+    lifetime_s: float
+
+
+_PULSE_DEPTH = 3.0
+_RHYTHMS = (
+    Kind(0.22, 0.10, 0.002, 0.03, 200.0),
+    Kind(0.45, 0.02, 0.030, 0.06, 60.0),
+    Kind(0.95, 0.01, 0.045, 0.08, 30.0),
+    Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0),
+    Kind(0.30, 0.90, 0.002, 0.03, 200.0),
+    Kind(0.65, 0.70, 0.005, 0.03, 100.0),
+    Kind(1.50, 0.50, 0.020, 0.03, 30.0),
+)
+# Lone bursts and pauses forget their phase within a cycle. They count as no rhythm, and are here
+# so that no rhythm is needed to explain them.
+_TRANSIENTS = (Kind(1.5, 5.0, 0.0, 0.01, 1.0),)
+_KINDS = _RHYTHMS + _TRANSIENTS
+_RHYTHM_COUNT, _KIND_COUNT = len(_RHYTHMS), len(_KINDS)
+_ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
+_ABSENT_LIFETIME_S = 60.0
+_CHANGE_OF_KIND_S = 30.0
+_SPACING = 0.051  # between frequencies, in Hz at 1 Hz; it grows as the square root
+_MOST_RIPPLE = 0.4  # in log likelihood
+_SILENCE_PENALTY = 8.0  # log likelihood lost each second
+
+# Rows of Grid.cells, followed by the cosines and then the sines that demodulate a step's bins
+FREQUENCY, _DEMODULATE = 0, 1
+# Rows of Grid.states
+_DEPTH, _COST, _TURN_RE, _TURN_IM, _STAY, _SPREAD, _ENTER, _LEAVE, _SHARE = range(9)
+_SWING_RE, _SWING_IM, _MOST_LEVEL, _PRIOR = range(9, 13)
+# Rows of Belief.values
+_WEIGHT, _MOMENT_RE, _MOMENT_IM = range(3)
+# What `summarize` writes
+PRESENCE, MEAN, SPREAD, PHASOR_RE, PHASOR_IM, SUMMARY_SIZE = range(6)
+
+
+class Grid(NamedTuple):
+    """The fixed tables for a band. A state's index is kind * cells + cell."""
+
+    cells: Array
+    states: Array
+    step_s: float
+
+
+class Belief(NamedTuple):
+    """The filter's state, room to work in, and the probability of no rhythm."""
+
+    values: Array
+    scratch: Array
+    absent: Array
+
+
+@lru_cache(maxsize=8)
+def make_grid(band: Band) -> Grid:
+    """Lay out the states for a band. The tables are shared, and never written to."""
+    step_s = 1 / step_rate_hz(band)
+    low, high = np.sqrt(band)
+    count = 8 * max(1, round(2 * (high - low) / _SPACING / 8))
+    frequency = np.linspace(low, high, count) ** 2
+    spacing = 2 * (high - low) / (count - 1)
+    ages = (BINS_PER_STEP - 0.5 - np.arange(BINS_PER_STEP)) / BINS_PER_STEP
+    turn = 2 * np.pi * frequency * step_s
+    cells = np.vstack([frequency, np.cos(np.outer(ages, turn)), np.sin(np.outer(ages, turn))])
+    cell_prior = frequency**-0.5 / np.sum(frequency**-0.5)  # even in log frequency
+    flow = _ABSENT_PRIOR / _ABSENT_LIFETIME_S + sum(k.prior / k.lifetime_s for k in _KINDS)
+    states = np.zeros((_PRIOR + 1, _KIND_COUNT, count))
+    for index, kind in enumerate(_KINDS):
+        table = states[:, index]
+        table[_DEPTH] = kind.depth
+        if kind.depth == _PULSE_DEPTH:
+            # Pulses fit their harmonics too, but fill less of a longer cycle: the lowest wins.
+            table[_DEPTH] = np.clip(kind.depth * low * high / frequency, 1.0, 20.0)
+        bessel = ive(np.arange(3)[:, None], table[_DEPTH])
+        table[_COST] = np.log(bessel[0]) + table[_DEPTH]
+        swing = 2 * bessel[1] / bessel[0] * np.exp(1j * np.outer(ages, turn)).sum(axis=0)
+        table[_SWING_RE], table[_SWING_IM] = swing.real, swing.imag
+        # The expected count leaves out the waveform's harmonics, which cancel over a cycle.
+        # Within one, they would pass for evidence if it held more spikes than this.
+        spikes_per_cycle = _MOST_RIPPLE * 2 * np.pi * bessel[0] / bessel[2]
+        table[_MOST_LEVEL] = spikes_per_cycle * frequency * step_s / BINS_PER_STEP
+        coherence = np.exp(-kind.jitter * frequency * step_s / 2)
+        table[_TURN_RE], table[_TURN_IM] = coherence * np.cos(turn), coherence * np.sin(turn)
+        table[_LEAVE] = step_s / kind.lifetime_s
+        table[_SPREAD, :-1] = min(0.33, kind.wander * step_s / (2 * spacing**2))
+        table[_STAY] = 1 - table[_LEAVE] - table[_SPREAD] - np.roll(table[_SPREAD], 1)
+        table[_PRIOR] = kind.prior * cell_prior
+        table[_ENTER] = table[_PRIOR] / kind.lifetime_s / flow
+        if index < _RHYTHM_COUNT:
+            table[_STAY] -= step_s / _CHANGE_OF_KIND_S
+            table[_SHARE] = step_s / _CHANGE_OF_KIND_S * kind.prior / sum(k.prior for k in _RHYTHMS)
+    return Grid(cells.astype(single), states.reshape(len(states), -1).astype(single), step_s)
+
+
+def new_belief(grid: Grid) -> Belief:
+    """The belief before any data. Each row has a spare entry at both ends."""
+    values = np.zeros((3, grid.states.shape[1] + 2), single)
+    values[_WEIGHT, 1:-1] = grid.states[_PRIOR]
+    return Belief(values, np.zeros((8, values.shape[1]), single), np.array([_ABSENT_PRIOR]))
+
+
+@inline_kernel
+def _exp(x: float) -> float:
+    """exp(x) by repeated squaring, which unlike the library's runs in vector lanes."""
+    y = min(max(x, single(-30)), single(30)) * single(1 / 64)
+    y = single(1) + y * (single(1) + y * (single(1 / 2) + y * single(1 / 6)))
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@inline_kernel
+def _scale_of_length(squared: float) -> float:
+    """``u`` from the squared mean length."""
+    squared = min(squared, single(0.999))
+    return (single(1) + np.sqrt(single(9) - single(8) * squared)) / (
+        single(2) - single(2) * squared
+    )
+
+
+@inline_kernel
+def _scale_of_concentration(real: float, imaginary: float) -> float:
+    return single(0.5) + np.sqrt(real * real + imaginary * imaginary + single(2.25))
+
+
+@kernel
+def _predict(grid: Grid, belief: Belief) -> float:
+    """Move the belief on by a step, into the first scratch rows.
+
+    Returns the probability that was moved from no rhythm into a rhythm.
+    """
+    states, values, scratch = grid.states, belief.values, belief.scratch
+    cells, count = grid.cells.shape[1], states.shape[1]
+    stay, spread, share = states[_STAY], states[_SPREAD], states[_SHARE]
+    for row in range(3):
+        before, here, after = values[row], values[row, 1:], values[row, 2:]
+        moved, total = scratch[row], scratch[3]
+        moved[0] = stay[0] * here[0] + spread[0] * after[0]
+        moved_1, stay_1, spread_1 = moved[1:], stay[1:], spread[1:]
+        before, here_1, after = before[1:], here[1:], after[1:]
+        for state in range(count - 1):
+            moved_1[state] = (
+                stay_1[state] * here_1[state]
+                + spread[state] * before[state]
+                + spread_1[state] * after[state]
+            )
+        for cell in range(cells):
+            total[cell] = 0
+        for kind in range(_RHYTHM_COUNT):
+            source = here[kind * cells :]
+            for cell in range(cells):
+                total[cell] += source[cell]
+        for kind in range(_RHYTHM_COUNT):
+            target, part = moved[kind * cells :], share[kind * cells]
+            for cell in range(cells):
+                target[cell] += part * total[cell]
+    weight, leave, enter, moved = values[_WEIGHT, 1:], states[_LEAVE], states[_ENTER], scratch[0]
+    leaving, entering = single(0), single(0)
+    for state in range(count):
+        leaving += leave[state] * weight[state]
+        entering += enter[state]
+    from_absent = belief.absent[0] * grid.step_s / _ABSENT_LIFETIME_S
+    pool = single(leaving + from_absent)
+    for state in range(count):
+        moved[state] += pool * enter[state]
+    belief.absent[0] += pool * (1 - entering) - from_absent
+    return from_absent
+
+
+@kernel
+def search_step(grid: Grid, belief: Belief, counts: Array, level: float, precision: Array) -> None:
+    """Take in one step: the counts in its bins, and the local rate in spikes a bin.
+
+    The point-process log likelihood, divided by the dispersion, is
+    Σ counts * (depth * cos(phase) - log I₀(depth)) - level * swing * Σ cos(phase), where swing
+    is the fundamental of the firing rate's waveform.
+    """
+    _predict(grid, belief)
+    states, values, scratch = grid.states, belief.values, belief.scratch
+    cells, count = grid.cells.shape[1], states.shape[1]
+    data_re, data_im, trust = scratch[4], scratch[5], scratch[6]
+    for cell in range(cells):
+        data_re[cell], data_im[cell] = 1e-6, 0  # not zero, to keep clear of subnormal numbers
+        trust[cell] = precision[cell]
+    spikes = single(0)
+    for index in range(BINS_PER_STEP):
+        value = single(counts[index])
+        if value:
+            spikes += value
+            cosine = grid.cells[_DEMODULATE + index]
+            sine = grid.cells[_DEMODULATE + BINS_PER_STEP + index]
+            for cell in range(cells):
+                data_re[cell] += value * cosine[cell]
+                data_im[cell] += value * sine[cell]
+    for row in range(4, 7):
+        source = scratch[row]
+        for kind in range(1, _KIND_COUNT):
+            target = source[kind * cells :]
+            for cell in range(cells):
+                target[cell] = source[cell]
+    swing_re, swing_im, most_level = states[_SWING_RE], states[_SWING_IM], states[_MOST_LEVEL]
+    expected, sparseness = single(level), single(1 / (level + 1e-9))
+    weight, moment_re, moment_im = scratch[_WEIGHT], scratch[_MOMENT_RE], scratch[_MOMENT_IM]
+    depth, cost = states[_DEPTH], states[_COST]
+    turn_re, turn_im = states[_TURN_RE], states[_TURN_IM]
+    penalty = single(_SILENCE_PENALTY * grid.step_s if level == 0 else 0.0)
+    total = single(0)
+    for state in range(count):
+        inverse = single(1) / weight[state]
+        real = (moment_re[state] * turn_re[state] - moment_im[state] * turn_im[state]) * inverse
+        imaginary = (
+            moment_re[state] * turn_im[state] + moment_im[state] * turn_re[state]
+        ) * inverse
+        scale = _scale_of_length(real * real + imaginary * imaginary)
+        temper = min(trust[state], most_level[state] * sparseness)
+        real = real * scale + temper * (depth[state] * data_re[state] - expected * swing_re[state])
+        imaginary = imaginary * scale + temper * (
+            depth[state] * data_im[state] - expected * swing_im[state]
+        )
+        new_scale = _scale_of_concentration(real, imaginary)
+        inverse = single(1) / new_scale
+        gain = _exp(new_scale - scale - temper * cost[state] * spikes - penalty)
+        new_weight = weight[state] * gain * np.sqrt(scale * inverse)
+        weight[state] = new_weight
+        moment_re[state] = new_weight * inverse * real
+        moment_im[state] = new_weight * inverse * imaginary
+        total += new_weight
+    norm = single(1 / (total + belief.absent[0]))
+    belief.absent[0] *= norm
+    for row in range(3):
+        source, target = scratch[row], values[row, 1:]
+        for state in range(count):
+            target[state] = source[state] * norm
+
+
+@kernel
+def summarize(grid: Grid, values: Array, absent: float, work: Array, summary: Array) -> None:
+    """Presence, and given a rhythm its frequency, the spread of that, and the mean phasor."""
+    frequency, cells = grid.cells[FREQUENCY], grid.cells.shape[1]
+    for cell in range(cells):
+        work[cell] = 0
+    for kind in range(_RHYTHM_COUNT):
+        source = values[_WEIGHT, 1 + kind * cells :]
+        for cell in range(cells):
+            work[cell] += source[cell]
+    source = values[_WEIGHT, 1 + _RHYTHM_COUNT * cells :]
+    for state in range((_KIND_COUNT - _RHYTHM_COUNT) * cells):
+        absent += source[state]
+    total, first, second, peak = 1e-300, 0.0, 0.0, 0
+    for cell in range(cells):
+        total += work[cell]
+        first += work[cell] * frequency[cell]
+        second += work[cell] * frequency[cell] * frequency[cell]
+        if work[cell] > work[peak]:
+            peak = cell
+    mean = first / total
+    near, near_first = 1e-300, 0.0
+    for cell in range(max(0, peak - 10), min(cells, peak + 11)):
+        near += work[cell]
+        near_first += work[cell] * frequency[cell]
+    # A mean between two peaks is no rhythm's frequency, so a peak that dominates is taken alone.
+    dominance = min(max(5 * (near / total - 0.6), 0.0), 1.0)
+    estimate = mean + dominance * (near_first / near - mean)
+    cell_width = frequency[max(peak, 1)] - frequency[max(peak, 1) - 1]
+    variance = max(second / total - mean * mean, 0.0) + cell_width**2 / 12
+    summary[PRESENCE] = total / (total + absent)
+    summary[MEAN] = estimate
+    summary[SPREAD] = math.sqrt(variance + (estimate - mean) ** 2)
+    for row in range(2):
+        source, moment = values[_MOMENT_RE + row, 1:], single(0)
+        for state in range(_RHYTHM_COUNT * cells):
+            moment += source[state]
+        summary[PHASOR_RE + row] = moment / total
+
+
+@kernel
+def _join(prior: Array, past: Array, future: Array) -> None:
+    """Multiply into ``past`` the belief from the reversed future, whose phase runs backwards."""
+    weight, moment_re, moment_im = past[_WEIGHT, 1:], past[_MOMENT_RE, 1:], past[_MOMENT_IM, 1:]
+    other, other_re, other_im = future[_WEIGHT, 1:], future[_MOMENT_RE, 1:], future[_MOMENT_IM, 1:]
+    for state in range(len(prior)):
+        one, two = weight[state] + single(1e-17), other[state] + single(1e-17)
+        real, imaginary = moment_re[state] / one, moment_im[state] / one
+        back_re, back_im = other_re[state] / two, other_im[state] / two
+        scale = _scale_of_length(real * real + imaginary * imaginary)
+        back_scale = _scale_of_length(back_re * back_re + back_im * back_im)
+        real = real * scale + back_re * back_scale
+        imaginary = imaginary * scale - back_im * back_scale
+        joint = _scale_of_concentration(real, imaginary)
+        overlap = _exp(joint - scale - back_scale + single(2)) * np.sqrt(
+            scale * back_scale / (single(2) * joint)
+        )
+        new_weight = one * single(1e12) * two / prior[state] * overlap
+        weight[state] = new_weight
+        moment_re[state] = new_weight * real / joint
+        moment_im[state] = new_weight * imaginary / joint
+
+
+@kernel
+def _search_both_ways(
+    grid: Grid,
+    forward: Belief,
+    backward: Belief,
+    counts: Array,
+    levels: Array,
+    precision: Array,
+    kept: Array,
+    summaries: Array,
+) -> None:
+    steps = len(levels)
+    absent = np.empty(len(kept))
+    flat = forward.values.ravel()
+    for step in range(steps + 1):
+        if step % STEPS_PER_NODE == 0:
+            target = kept[step // STEPS_PER_NODE].ravel()
+            for index in range(len(flat)):
+                target[index] = flat[index]
+            absent[step // STEPS_PER_NODE] = forward.absent[0]
+        if step < steps:
+            search_step(grid, forward, counts[step * BINS_PER_STEP :], levels[step], precision)
+    reversed_bins = np.empty(BINS_PER_STEP)
+    for step in range(steps, -1, -1):
+        if step % STEPS_PER_NODE == 0:
+            node = step // STEPS_PER_NODE
+            _join(grid.states[_PRIOR], kept[node], backward.values)
+            neither = 1e12 * absent[node] * backward.absent[0] / _ABSENT_PRIOR
+            summarize(grid, kept[node], neither, backward.scratch[7], summaries[node])
+        if step:
+            for index in range(BINS_PER_STEP):
+                reversed_bins[index] = counts[step * BINS_PER_STEP - 1 - index]
+            search_step(grid, backward, reversed_bins, levels[step - 1], precision)
+
+
+def search(grid: Grid, counts: Array, levels: Array, precision: Array) -> Array:
+    """What `summarize` gives at every node, from the data on both sides of it."""
+    forward, backward = new_belief(grid), new_belief(grid)
+    nodes = len(levels) // STEPS_PER_NODE + 1
+    kept = np.empty((nodes, *forward.values.shape), single)
+    summaries = np.empty((nodes, SUMMARY_SIZE))
+    _search_both_ways(grid, forward, backward, counts, levels, precision, kept, summaries)
+    return summaries
