@@ -1,0 +1,103 @@
+"""Opening the window, and finding out first whether it can open. Qt is imported late."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from oscitrack.processing.errors import InputError
+from oscitrack.viewers.updates import Feed
+
+_BINDINGS = ("PySide6", "PyQt6", "PyQt5")
+_PROBE_TIMEOUT_S = 60.0
+_LIBRARY_CURE = (
+    "On Debian or Ubuntu, install Qt's libraries with: sudo apt install libegl1 libgl1 "
+    "libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 "
+    "libxcb-shape0"
+)
+
+
+def can_show_window() -> bool:
+    """Whether a window can open here. `why_no_window` gives the cause and the cure."""
+    return not why_no_window()
+
+
+def why_no_window() -> str:
+    """Why no window can open here, with the cure; empty if one can."""
+    bindings = sorted(filter(find_spec, _BINDINGS), key=lambda name: name not in sys.modules)
+    if not bindings or not find_spec("pyqtgraph"):
+        return 'The window needs Qt and pyqtgraph. Install them with: pip install "oscitrack[gui]"'
+    widgets = sys.modules.get(f"{bindings[0]}.QtWidgets")
+    if sys.platform in ("win32", "darwin") or (widgets and widgets.QApplication.instance()):
+        return ""  # Qt's wheels for these systems bring all that they need
+    screen = tuple(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
+    if not any(screen):
+        return "There is no display. Run this on a desktop, or connect with ssh -X."
+    return _probe(bindings[0], screen)
+
+
+@cache
+def _probe(binding: str, screen: tuple[str | None, ...]) -> str:
+    """Start Qt in another process, because Qt aborts the one in which it fails."""
+    if "python" not in Path(sys.executable or "").name.lower():
+        return ""  # embedded or frozen: the executable is the host program
+    code = f"from {binding}.QtWidgets import QApplication; QApplication([])"
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-c", code],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_PROBE_TIMEOUT_S,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return f"Qt did not start ({error}). Check that the display answers."
+    if probe.returncode == 0:
+        return ""
+    lines = probe.stderr.strip().splitlines() or ["it gave no reason"]
+    said = lines[-1] if lines[0].startswith("Traceback") else lines[0]
+    if "could not connect to display" in probe.stderr:
+        return f"The display {screen[0]} does not answer. Check DISPLAY, or connect with ssh -X."
+    return f"Qt did not start ({said}). {_LIBRARY_CURE}"
+
+
+def run_window(feed: Feed, *, title: str = "oscitrack") -> None:
+    """Show the feed until the user closes the window, `Close` comes, or Ctrl-C or SIGTERM.
+
+    Call it on the main thread. It raises `InputError` where no window can open, and leaves
+    stopping the feed to the caller.
+    """
+    if reason := why_no_window():
+        raise InputError(reason)
+    import pyqtgraph as pg
+
+    from oscitrack.viewers.window import Window
+
+    application = pg.mkQApp("oscitrack")
+    window = Window(feed, title=title)
+    window.closed.connect(application.quit)
+    window.show()
+    with _closing_on_signals(window):
+        application.exec()
+    window.close()
+
+
+@contextmanager
+def _closing_on_signals(window: Any) -> Iterator[None]:
+    """Qt's loop would swallow a KeyboardInterrupt. The frame timer lets these handlers run."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    before = [signal.signal(number, lambda *_: window.close_soon()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
