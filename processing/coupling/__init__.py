@@ -1,0 +1,1 @@
+"""Phase locking between two rhythms."""
