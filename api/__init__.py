@@ -20,6 +20,8 @@ _HOMES = {
     "track_spike_tremor": "neo_adapters.spikes",
     "CausalSpikeTracker": "processing.spikes.causal",
     "phase_coupling": "neo_adapters.coupling",
+    "Coupling": "neo_adapters.coupling",
+    "rank_by_locking": "neo_adapters.coupling",
     "track_lfp_rhythm": "neo_adapters.lfp",
     "detect_ripples": "neo_adapters.ripples",
     "ripple_profile": "neo_adapters.ripple_profile",
