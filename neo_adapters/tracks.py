@@ -82,12 +82,16 @@ class LimbTrack(Track):
     ----------
     tremor, voluntary : neo.AnalogSignal
         The two parts of the motion along the tremor's axis, in the input's unit.
+    clipped : neo.Epoch
+        Where an axis, which the label names, is at the end of its range. The amplitude is
+        unreliable there.
     """
 
     kind: ClassVar[str] = "limb_tremor"
 
     tremor: neo.AnalogSignal | None = None
     voluntary: neo.AnalogSignal | None = None
+    clipped: neo.Epoch | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
