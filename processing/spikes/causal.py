@@ -20,6 +20,7 @@ from oscitrack.processing.spikes.bins import (
     finished_count,
     step_rate_hz,
 )
+from oscitrack.processing.spikes.states import make_grid
 
 
 class CausalSpikeTracker:
@@ -28,8 +29,8 @@ class CausalSpikeTracker:
     def __init__(self, *, band: Band = (3.0, 12.0), lag_s: float = 0.0) -> None:
         band = (float(band[0]), float(band[1]))
         check_spike_band(band)
-        self.rate_hz, self._grid = step_rate_hz(band), search.make_grid(band)
-        frequencies = self._grid.cells[search.FREQUENCY].astype(float)
+        self.rate_hz, self._grid = step_rate_hz(band), make_grid(band)
+        frequencies = self._grid.frequencies
         self._background = new_background(band, self.rate_hz, frequencies, 60.0)
         self._belief = search.new_belief(self._grid)
         self._precision = np.ones(len(frequencies), np.float32)
@@ -60,7 +61,7 @@ class CausalSpikeTracker:
             first / self.rate_hz,
             self.rate_hz,
             out[:, search.MEAN],
-            out[:, search.SPREAD],
+            out[:, search.DEVIATION],
             amplitude,
             np.arctan2(out[:, search.PHASOR_IM], out[:, search.PHASOR_RE]),
             out[:, search.PRESENCE],

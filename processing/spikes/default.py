@@ -6,7 +6,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from oscitrack.processing.checks import Band
-from oscitrack.processing.estimate import Array, Estimate
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array, Estimate
+from oscitrack.processing.runs import overlapping_pieces, true_runs
+from oscitrack.processing.spikes import nodes as column
 from oscitrack.processing.spikes import search
 from oscitrack.processing.spikes.background import (
     follow_background,
@@ -14,44 +16,129 @@ from oscitrack.processing.spikes.background import (
     refresh_precision,
 )
 from oscitrack.processing.spikes.bins import (
+    BINS_PER_NODE,
     BINS_PER_STEP,
     STEPS_PER_NODE,
     count_spikes,
     sample_count,
     step_rate_hz,
 )
+from oscitrack.processing.spikes.refinement import refine
+from oscitrack.processing.spikes.states import Grid, make_grid
+
+# A piece is about three minutes in the usual band. Everything is learnt afresh in each.
+_PIECE_NODES = 2400
+_MARGIN_NODES = 240
+_RATE_CYCLES = 4.0  # spans of smoothing, in cycles at the bottom of the band
+_AMPLITUDE_CYCLES = 6.0
+_LOCK_CYCLES = 9.0
+# The smoother takes over as the search's mean phasor grows from the first length to the second.
+_LOOSE, _FIRM = 0.6, 0.75
+_JUMP = 0.1  # of the frequency from one node to the next, as a share: a new rhythm
+_SHORTEST_NODES = 6
 
 
 def track_default(times_s: Array, duration_s: float, band: Band) -> Estimate:
     """Track sorted spike times that lie between 0 and ``duration_s``."""
-    rate_hz, grid = step_rate_hz(band), search.make_grid(band)
+    rate_hz, grid = step_rate_hz(band), make_grid(band)
     length = sample_count(duration_s, rate_hz)
-    steps = -(-length // STEPS_PER_NODE) * STEPS_PER_NODE
-    bins = steps * BINS_PER_STEP
-    counts = count_spikes(times_s, rate_hz * BINS_PER_STEP, 0, bins, bins)
-    frequencies = grid.cells[search.FREQUENCY].astype(float)
-    background = new_background(band, rate_hz, frequencies, math.inf)
-    levels = np.empty(steps)
-    precision = np.empty(len(frequencies), np.float32)
+    bins = sample_count(duration_s, rate_hz * BINS_PER_STEP)
+    fields = np.empty((5, length), np.float32)
+    stretch = max(1, round(band[1] / band[0] / 4))  # a wide band has many nodes to a slow cycle
+    pieces = overlapping_pieces(
+        -(-length // STEPS_PER_NODE), _PIECE_NODES, min(stretch, 4) * _MARGIN_NODES
+    )
+    for piece in pieces:
+        first, last = piece.start * BINS_PER_NODE, piece.stop * BINS_PER_NODE
+        counts = count_spikes(times_s, rate_hz * BINS_PER_STEP, first, last, bins)
+        at_nodes = _track_piece(counts, min(last, bins) - first, band, grid)
+        start = piece.keep_start * STEPS_PER_NODE
+        stop = min(piece.keep_stop * STEPS_PER_NODE, length)
+        places = np.arange(start, stop) / STEPS_PER_NODE - piece.start
+        fine = [np.interp(places, np.arange(len(values)), values) for values in at_nodes]
+        fine[3] = _wrap(fine[3])
+        fields[:, start:stop] = fine
+    return Estimate(0.0, rate_hz, *fields)
+
+
+def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Array, ...]:
+    """Frequency, its standard deviation, amplitude, unwrapped phase and presence at the nodes."""
+    node_s = grid.step_s * STEPS_PER_NODE
+    cycle = 1 / (band[0] * node_s)
+    found = _search_piece(counts, band, grid)
+    presence, frequency, spread = found[:, : search.PHASOR_RE].T
+    phasor = found[:, search.PHASOR_RE] + 1j * found[:, search.PHASOR_IM]
+    nodes, node_counts = _lay_out_nodes(counts, filled, _RATE_CYCLES * cycle)
+    nodes[:, column.PHASE] = _unwrap(phasor, frequency, node_s)
+    nodes[:, column.FREQUENCY] = frequency
+
+    firmness = _weighted_mean(np.abs(phasor), presence, _LOCK_CYCLES * cycle)
+    share = np.clip((firmness - _LOOSE) / (_FIRM - _LOOSE), 0, 1)
+    usable = (presence > PRESENCE_THRESHOLD) & (share > 0)
+    usable[1:] &= np.abs(np.diff(frequency)) < _JUMP * frequency[1:]
+    stretches = [np.arange(*run) for run in true_runs(usable) if np.ptp(run) >= _SHORTEST_NODES]
+    if stretches:
+        inside = np.concatenate(stretches)
+        path = nodes[inside]
+        edges = np.cumsum([0, *map(len, stretches)], dtype=np.int64)
+        refine(path, node_counts[inside], edges, node_s)
+        change = path[:, column.FREQUENCY] - frequency[inside]
+        # A smoother that has left the search far behind has lost the rhythm.
+        part = share[inside] * np.clip(5 - np.abs(change) / spread[inside], 0, 1)
+        frequency[inside] += part * change
+        variance = part * path[:, column.FREQUENCY_VARIANCE] + (1 - part) * spread[inside] ** 2
+        spread[inside] = np.sqrt(variance)
+        refined = np.exp(1j * path[:, column.PHASE] - path[:, column.PHASE_VARIANCE] / 2)
+        phasor[inside] += part * (refined - phasor[inside])
+        nodes[:, column.PHASE] = _unwrap(phasor, frequency, node_s)
+        nodes[:, column.FREQUENCY] = frequency
+
+    column.measure_nodes(nodes, node_counts, np.zeros(column.SUMS_SIZE), node_s / BINS_PER_NODE)
+    in_phase = nodes[:, column.SUMS + column.FIRST_HARMONIC] * np.abs(phasor)
+    exposure_s = (nodes[:, column.LAST_BIN] - nodes[:, column.FIRST_BIN]) * node_s / BINS_PER_NODE
+    swing = _weighted_mean(
+        2 * in_phase / (exposure_s + 1e-12), presence * exposure_s, _AMPLITUDE_CYCLES * cycle
+    )
+    amplitude = presence * np.maximum(swing, 0)
+    return np.clip(frequency, *band), spread, amplitude, nodes[:, column.PHASE], presence
+
+
+def _search_piece(counts: Array, band: Band, grid: Grid) -> Array:
+    background = new_background(band, 1 / grid.step_s, grid.frequencies, math.inf)
+    levels = np.empty(len(counts) // BINS_PER_STEP)
+    precision = np.empty(len(grid.frequencies), np.float32)
     follow_background(background, counts, levels)
     refresh_precision(background, precision)
-    found = search.search(grid, counts, levels, precision)
-    at = np.arange(length) / STEPS_PER_NODE
+    return search.search(grid, counts, levels, precision)
 
-    def fine(values: Array) -> Array:
-        return np.interp(at, np.arange(len(values)), values)
 
-    frequency = found[:, search.MEAN]
-    carrier = 2 * np.pi * (np.cumsum(frequency) - frequency / 2) * STEPS_PER_NODE / rate_hz
-    phasor = found[:, search.PHASOR_RE] + 1j * found[:, search.PHASOR_IM]
-    phase = fine(carrier + np.unwrap(np.angle(phasor) - carrier))
-    product = (counts.reshape(-1, BINS_PER_STEP).sum(1) - 6 * levels)[:length] * np.cos(phase + 0.5)
-    return Estimate(
-        0.0,
-        rate_hz,
-        fine(frequency),
-        fine(found[:, search.SPREAD]),
-        np.abs(2 * rate_hz * uniform_filter1d(product, int(2 * rate_hz))),
-        (phase + np.pi) % (2 * np.pi) - np.pi,
-        fine(found[:, search.PRESENCE]),
-    )
+def _lay_out_nodes(counts: Array, filled: int, rate_span: float) -> tuple[Array, Array]:
+    """The table of nodes, and the counts in the bins centred on each."""
+    half = BINS_PER_NODE // 2
+    node_counts = np.pad(counts, half).reshape(-1, BINS_PER_NODE)
+    nodes = np.zeros((len(node_counts), column.COLUMNS))
+    nodes[0, column.FIRST_BIN] = half
+    left = filled + half - BINS_PER_NODE * np.arange(len(nodes))
+    nodes[:, column.LAST_BIN] = np.clip(left, 0, BINS_PER_NODE)
+    widths = nodes[:, column.LAST_BIN] - nodes[:, column.FIRST_BIN]
+    rates = node_counts.sum(axis=1) / np.maximum(widths, 1)
+    nodes[:, column.LEVEL] = np.maximum(_weighted_mean(rates, widths, rate_span), 0)
+    return nodes, node_counts
+
+
+def _weighted_mean(values: Array, weights: Array, span: float) -> Array:
+    """A running mean under a triangle whose half-width is ``span`` nodes."""
+    sums, size = np.stack([values * weights, weights]), 2 * int(span / 2) + 1
+    for _ in range(2):
+        sums = uniform_filter1d(sums, size, mode="constant")
+    return sums[0] / (np.abs(sums[1]) + 1e-9)
+
+
+def _unwrap(phasor: Array, frequency: Array, node_s: float) -> Array:
+    """The phase, with the whole turns between nodes that the frequency calls for."""
+    carrier = 2 * np.pi * node_s * (np.cumsum(frequency) - frequency / 2)
+    return carrier + np.unwrap(np.angle(phasor) - carrier)
+
+
+def _wrap(phase: Array) -> Array:
+    return (phase + np.pi) % (2 * np.pi) - np.pi

@@ -10,69 +10,43 @@ concentration leaks from step to step, and neither needs a Bessel function.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ive
 
-from oscitrack.processing.checks import Band
 from oscitrack.processing.compiling import inline_kernel, kernel
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.spikes.bins import BINS_PER_STEP, STEPS_PER_NODE, step_rate_hz
+from oscitrack.processing.spikes.bins import BINS_PER_STEP, STEPS_PER_NODE
+from oscitrack.processing.spikes.states import (
+    ABSENT_LIFETIME_S,
+    ABSENT_PRIOR,
+    COST,
+    DEPTH,
+    ENTER,
+    KIND_COUNT,
+    LEAVE,
+    MOST_LEVEL,
+    PRIOR,
+    RHYTHM_COUNT,
+    SHARE,
+    SPREAD,
+    STAY,
+    SWING_IM,
+    SWING_RE,
+    TURN_IM,
+    TURN_RE,
+    Grid,
+)
 
 single = np.float32
 
 
-class Kind(NamedTuple):
-    """A kind of modulation, with a firing rate proportional to exp(depth * cos(phase))."""
-
-    depth: float
-    jitter: float  # phase variance gained in a cycle, rad²
-    wander: float  # frequency variance gained in a second, Hz² for each Hz
-    prior: float
-    lifetime_s: float
-
-
-_PULSE_DEPTH = 3.0
-_RHYTHMS = (
-    Kind(0.22, 0.10, 0.002, 0.03, 200.0),
-    Kind(0.45, 0.02, 0.030, 0.06, 60.0),
-    Kind(0.95, 0.01, 0.045, 0.08, 30.0),
-    Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0),
-    Kind(0.30, 0.90, 0.002, 0.03, 200.0),
-    Kind(0.65, 0.70, 0.005, 0.03, 100.0),
-    Kind(1.50, 0.50, 0.020, 0.03, 30.0),
-)
-# Lone bursts and pauses forget their phase within a cycle. They count as no rhythm, and are here
-# so that no rhythm is needed to explain them.
-_TRANSIENTS = (Kind(1.5, 5.0, 0.0, 0.01, 1.0),)
-_KINDS = _RHYTHMS + _TRANSIENTS
-_RHYTHM_COUNT, _KIND_COUNT = len(_RHYTHMS), len(_KINDS)
-_ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
-_ABSENT_LIFETIME_S = 60.0
-_CHANGE_OF_KIND_S = 30.0
-_SPACING = 0.051  # between frequencies, in Hz at 1 Hz; it grows as the square root
-_MOST_RIPPLE = 0.4  # in log likelihood
 _SILENCE_PENALTY = 8.0  # log likelihood lost each second
 
-# Rows of Grid.cells, followed by the cosines and then the sines that demodulate a step's bins
-FREQUENCY, _DEMODULATE = 0, 1
-# Rows of Grid.states
-_DEPTH, _COST, _TURN_RE, _TURN_IM, _STAY, _SPREAD, _ENTER, _LEAVE, _SHARE = range(9)
-_SWING_RE, _SWING_IM, _MOST_LEVEL, _PRIOR = range(9, 13)
 # Rows of Belief.values
 _WEIGHT, _MOMENT_RE, _MOMENT_IM = range(3)
 # What `summarize` writes
-PRESENCE, MEAN, SPREAD, PHASOR_RE, PHASOR_IM, SUMMARY_SIZE = range(6)
-
-
-class Grid(NamedTuple):
-    """The fixed tables for a band. A state's index is kind * cells + cell."""
-
-    cells: Array
-    states: Array
-    step_s: float
+PRESENCE, MEAN, DEVIATION, PHASOR_RE, PHASOR_IM, SUMMARY_SIZE = range(6)
 
 
 class Belief(NamedTuple):
@@ -83,52 +57,11 @@ class Belief(NamedTuple):
     absent: Array
 
 
-@lru_cache(maxsize=8)
-def make_grid(band: Band) -> Grid:
-    """Lay out the states for a band. The tables are shared, and never written to."""
-    step_s = 1 / step_rate_hz(band)
-    low, high = np.sqrt(band)
-    count = 8 * max(1, round(2 * (high - low) / _SPACING / 8))
-    frequency = np.linspace(low, high, count) ** 2
-    spacing = 2 * (high - low) / (count - 1)
-    ages = (BINS_PER_STEP - 0.5 - np.arange(BINS_PER_STEP)) / BINS_PER_STEP
-    turn = 2 * np.pi * frequency * step_s
-    cells = np.vstack([frequency, np.cos(np.outer(ages, turn)), np.sin(np.outer(ages, turn))])
-    cell_prior = frequency**-0.5 / np.sum(frequency**-0.5)  # even in log frequency
-    flow = _ABSENT_PRIOR / _ABSENT_LIFETIME_S + sum(k.prior / k.lifetime_s for k in _KINDS)
-    states = np.zeros((_PRIOR + 1, _KIND_COUNT, count))
-    for index, kind in enumerate(_KINDS):
-        table = states[:, index]
-        table[_DEPTH] = kind.depth
-        if kind.depth == _PULSE_DEPTH:
-            # Pulses fit their harmonics too, but fill less of a longer cycle: the lowest wins.
-            table[_DEPTH] = np.clip(kind.depth * low * high / frequency, 1.0, 20.0)
-        bessel = ive(np.arange(3)[:, None], table[_DEPTH])
-        table[_COST] = np.log(bessel[0]) + table[_DEPTH]
-        swing = 2 * bessel[1] / bessel[0] * np.exp(1j * np.outer(ages, turn)).sum(axis=0)
-        table[_SWING_RE], table[_SWING_IM] = swing.real, swing.imag
-        # The expected count leaves out the waveform's harmonics, which cancel over a cycle.
-        # Within one, they would pass for evidence if it held more spikes than this.
-        spikes_per_cycle = _MOST_RIPPLE * 2 * np.pi * bessel[0] / bessel[2]
-        table[_MOST_LEVEL] = spikes_per_cycle * frequency * step_s / BINS_PER_STEP
-        coherence = np.exp(-kind.jitter * frequency * step_s / 2)
-        table[_TURN_RE], table[_TURN_IM] = coherence * np.cos(turn), coherence * np.sin(turn)
-        table[_LEAVE] = step_s / kind.lifetime_s
-        table[_SPREAD, :-1] = min(0.33, kind.wander * step_s / (2 * spacing**2))
-        table[_STAY] = 1 - table[_LEAVE] - table[_SPREAD] - np.roll(table[_SPREAD], 1)
-        table[_PRIOR] = kind.prior * cell_prior
-        table[_ENTER] = table[_PRIOR] / kind.lifetime_s / flow
-        if index < _RHYTHM_COUNT:
-            table[_STAY] -= step_s / _CHANGE_OF_KIND_S
-            table[_SHARE] = step_s / _CHANGE_OF_KIND_S * kind.prior / sum(k.prior for k in _RHYTHMS)
-    return Grid(cells.astype(single), states.reshape(len(states), -1).astype(single), step_s)
-
-
 def new_belief(grid: Grid) -> Belief:
     """The belief before any data. Each row has a spare entry at both ends."""
     values = np.zeros((3, grid.states.shape[1] + 2), single)
-    values[_WEIGHT, 1:-1] = grid.states[_PRIOR]
-    return Belief(values, np.zeros((8, values.shape[1]), single), np.array([_ABSENT_PRIOR]))
+    values[_WEIGHT, 1:-1] = grid.states[PRIOR]
+    return Belief(values, np.zeros((8, values.shape[1]), single), np.array([ABSENT_PRIOR]))
 
 
 @inline_kernel
@@ -159,14 +92,11 @@ def _scale_of_concentration(real: float, imaginary: float) -> float:
 
 
 @kernel
-def _predict(grid: Grid, belief: Belief) -> float:
-    """Move the belief on by a step, into the first scratch rows.
-
-    Returns the probability that was moved from no rhythm into a rhythm.
-    """
+def _predict(grid: Grid, belief: Belief) -> None:
+    """Move the belief on by a step, into the first scratch rows."""
     states, values, scratch = grid.states, belief.values, belief.scratch
-    cells, count = grid.cells.shape[1], states.shape[1]
-    stay, spread, share = states[_STAY], states[_SPREAD], states[_SHARE]
+    cells, count = len(grid.frequencies), states.shape[1]
+    stay, spread, share = states[STAY], states[SPREAD], states[SHARE]
     for row in range(3):
         before, here, after = values[row], values[row, 1:], values[row, 2:]
         moved, total = scratch[row], scratch[3]
@@ -181,25 +111,24 @@ def _predict(grid: Grid, belief: Belief) -> float:
             )
         for cell in range(cells):
             total[cell] = 0
-        for kind in range(_RHYTHM_COUNT):
+        for kind in range(RHYTHM_COUNT):
             source = here[kind * cells :]
             for cell in range(cells):
                 total[cell] += source[cell]
-        for kind in range(_RHYTHM_COUNT):
+        for kind in range(RHYTHM_COUNT):
             target, part = moved[kind * cells :], share[kind * cells]
             for cell in range(cells):
                 target[cell] += part * total[cell]
-    weight, leave, enter, moved = values[_WEIGHT, 1:], states[_LEAVE], states[_ENTER], scratch[0]
+    weight, leave, enter, moved = values[_WEIGHT, 1:], states[LEAVE], states[ENTER], scratch[0]
     leaving, entering = single(0), single(0)
     for state in range(count):
         leaving += leave[state] * weight[state]
         entering += enter[state]
-    from_absent = belief.absent[0] * grid.step_s / _ABSENT_LIFETIME_S
+    from_absent = belief.absent[0] * grid.step_s / ABSENT_LIFETIME_S
     pool = single(leaving + from_absent)
     for state in range(count):
         moved[state] += pool * enter[state]
     belief.absent[0] += pool * (1 - entering) - from_absent
-    return from_absent
 
 
 @kernel
@@ -212,7 +141,7 @@ def search_step(grid: Grid, belief: Belief, counts: Array, level: float, precisi
     """
     _predict(grid, belief)
     states, values, scratch = grid.states, belief.values, belief.scratch
-    cells, count = grid.cells.shape[1], states.shape[1]
+    cells, count = len(grid.frequencies), states.shape[1]
     data_re, data_im, trust = scratch[4], scratch[5], scratch[6]
     for cell in range(cells):
         data_re[cell], data_im[cell] = 1e-6, 0  # not zero, to keep clear of subnormal numbers
@@ -222,22 +151,22 @@ def search_step(grid: Grid, belief: Belief, counts: Array, level: float, precisi
         value = single(counts[index])
         if value:
             spikes += value
-            cosine = grid.cells[_DEMODULATE + index]
-            sine = grid.cells[_DEMODULATE + BINS_PER_STEP + index]
+            cosine = grid.demodulation[index]
+            sine = grid.demodulation[BINS_PER_STEP + index]
             for cell in range(cells):
                 data_re[cell] += value * cosine[cell]
                 data_im[cell] += value * sine[cell]
     for row in range(4, 7):
         source = scratch[row]
-        for kind in range(1, _KIND_COUNT):
+        for kind in range(1, KIND_COUNT):
             target = source[kind * cells :]
             for cell in range(cells):
                 target[cell] = source[cell]
-    swing_re, swing_im, most_level = states[_SWING_RE], states[_SWING_IM], states[_MOST_LEVEL]
+    swing_re, swing_im, most_level = states[SWING_RE], states[SWING_IM], states[MOST_LEVEL]
     expected, sparseness = single(level), single(1 / (level + 1e-9))
     weight, moment_re, moment_im = scratch[_WEIGHT], scratch[_MOMENT_RE], scratch[_MOMENT_IM]
-    depth, cost = states[_DEPTH], states[_COST]
-    turn_re, turn_im = states[_TURN_RE], states[_TURN_IM]
+    depth, cost = states[DEPTH], states[COST]
+    turn_re, turn_im = states[TURN_RE], states[TURN_IM]
     penalty = single(_SILENCE_PENALTY * grid.step_s if level == 0 else 0.0)
     total = single(0)
     for state in range(count):
@@ -271,15 +200,15 @@ def search_step(grid: Grid, belief: Belief, counts: Array, level: float, precisi
 @kernel
 def summarize(grid: Grid, values: Array, absent: float, work: Array, summary: Array) -> None:
     """Presence, and given a rhythm its frequency, the spread of that, and the mean phasor."""
-    frequency, cells = grid.cells[FREQUENCY], grid.cells.shape[1]
+    frequency, cells = grid.frequencies, len(grid.frequencies)
     for cell in range(cells):
         work[cell] = 0
-    for kind in range(_RHYTHM_COUNT):
+    for kind in range(RHYTHM_COUNT):
         source = values[_WEIGHT, 1 + kind * cells :]
         for cell in range(cells):
             work[cell] += source[cell]
-    source = values[_WEIGHT, 1 + _RHYTHM_COUNT * cells :]
-    for state in range((_KIND_COUNT - _RHYTHM_COUNT) * cells):
+    source = values[_WEIGHT, 1 + RHYTHM_COUNT * cells :]
+    for state in range((KIND_COUNT - RHYTHM_COUNT) * cells):
         absent += source[state]
     total, first, second, peak = 1e-300, 0.0, 0.0, 0
     for cell in range(cells):
@@ -300,10 +229,10 @@ def summarize(grid: Grid, values: Array, absent: float, work: Array, summary: Ar
     variance = max(second / total - mean * mean, 0.0) + cell_width**2 / 12
     summary[PRESENCE] = total / (total + absent)
     summary[MEAN] = estimate
-    summary[SPREAD] = math.sqrt(variance + (estimate - mean) ** 2)
+    summary[DEVIATION] = math.sqrt(variance + (estimate - mean) ** 2)
     for row in range(2):
         source, moment = values[_MOMENT_RE + row, 1:], single(0)
-        for state in range(_RHYTHM_COUNT * cells):
+        for state in range(RHYTHM_COUNT * cells):
             moment += source[state]
         summary[PHASOR_RE + row] = moment / total
 
@@ -357,8 +286,8 @@ def _search_both_ways(
     for step in range(steps, -1, -1):
         if step % STEPS_PER_NODE == 0:
             node = step // STEPS_PER_NODE
-            _join(grid.states[_PRIOR], kept[node], backward.values)
-            neither = 1e12 * absent[node] * backward.absent[0] / _ABSENT_PRIOR
+            _join(grid.states[PRIOR], kept[node], backward.values)
+            neither = 1e12 * absent[node] * backward.absent[0] / ABSENT_PRIOR
             summarize(grid, kept[node], neither, backward.scratch[7], summaries[node])
         if step:
             for index in range(BINS_PER_STEP):

@@ -1,0 +1,112 @@
+"""The states among which the search chooses: each a kind of rhythm at one frequency."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ive
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.spikes.bins import BINS_PER_STEP, step_rate_hz
+
+
+class Kind(NamedTuple):
+    """A kind of modulation, with a firing rate proportional to exp(depth * cos(phase))."""
+
+    depth: float
+    jitter: float  # phase variance gained in a cycle, rad²
+    wander: float  # frequency variance gained in a second, Hz² for each Hz
+    prior: float
+    lifetime_s: float
+
+
+_PULSE_DEPTH = 3.0
+_RHYTHMS = (
+    Kind(0.22, 0.10, 0.002, 0.03, 200.0),
+    Kind(0.45, 0.02, 0.030, 0.06, 60.0),
+    Kind(0.95, 0.01, 0.045, 0.08, 30.0),
+    Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0),
+    Kind(0.30, 0.90, 0.002, 0.03, 200.0),
+    Kind(0.65, 0.70, 0.005, 0.03, 100.0),
+    Kind(1.50, 0.50, 0.020, 0.03, 30.0),
+)
+# Lone bursts and pauses forget their phase within a cycle. They count as no rhythm, and are here
+# so that no rhythm is needed to explain them.
+_TRANSIENTS = (Kind(1.5, 5.0, 0.0, 0.01, 1.0),)
+_KINDS = _RHYTHMS + _TRANSIENTS
+RHYTHM_COUNT, KIND_COUNT = len(_RHYTHMS), len(_KINDS)
+ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
+ABSENT_LIFETIME_S = 60.0
+_CHANGE_OF_KIND_S = 30.0
+_SPACING = 0.051  # between frequencies, in Hz at 1 Hz; it grows as the square root
+_MOST_RIPPLE = 0.4  # in log likelihood
+
+# Rows of Grid.states
+DEPTH, COST, TURN_RE, TURN_IM, STAY, SPREAD, ENTER, LEAVE, SHARE = range(9)
+SWING_RE, SWING_IM, MOST_LEVEL, PRIOR = range(9, 13)
+
+
+class Grid(NamedTuple):
+    """The fixed tables for a band. A state's index is kind * cells + cell.
+
+    ``demodulation`` holds the cosines and then the sines that carry each of a step's bins to
+    the step's end.
+    """
+
+    frequencies: Array
+    demodulation: Array
+    states: Array
+    step_s: float
+
+
+@lru_cache(maxsize=8)
+def make_grid(band: Band) -> Grid:
+    """Lay out the states for a band. The tables are shared, and never written to."""
+    step_s = 1 / step_rate_hz(band)
+    low, high = np.sqrt(band)
+    count = 8 * max(1, round(2 * (high - low) / _SPACING / 8))
+    frequency = np.linspace(low, high, count) ** 2
+    spacing = 2 * (high - low) / (count - 1)
+    ages = (BINS_PER_STEP - 0.5 - np.arange(BINS_PER_STEP)) / BINS_PER_STEP
+    turn = 2 * np.pi * frequency * step_s
+    phasors = np.exp(1j * np.outer(ages, turn))
+    demodulation = np.vstack([phasors.real, phasors.imag]).astype(np.float32)
+    cell_prior = frequency**-0.5 / np.sum(frequency**-0.5)  # even in log frequency
+    flow = ABSENT_PRIOR / ABSENT_LIFETIME_S + sum(k.prior / k.lifetime_s for k in _KINDS)
+    states = np.zeros((PRIOR + 1, KIND_COUNT, count))
+    for index, kind in enumerate(_KINDS):
+        table = states[:, index]
+        table[DEPTH] = kind.depth
+        if kind.depth == _PULSE_DEPTH:
+            # Pulses fit their harmonics too, but fill less of a longer cycle: the lowest wins.
+            table[DEPTH] = np.clip(kind.depth * low * high / frequency, 1.0, 20.0)
+        bessel = ive(np.arange(3)[:, None], table[DEPTH])
+        table[COST] = np.log(bessel[0]) + table[DEPTH]
+        swing = 2 * bessel[1] / bessel[0] * phasors.sum(axis=0)
+        table[SWING_RE], table[SWING_IM] = swing.real, swing.imag
+        # The expected count leaves out the waveform's harmonics, which cancel over a cycle.
+        # Within one, they would pass for evidence if it held more spikes than this.
+        spikes_per_cycle = _MOST_RIPPLE * 2 * np.pi * bessel[0] / bessel[2]
+        table[MOST_LEVEL] = spikes_per_cycle * frequency * step_s / BINS_PER_STEP
+        coherence = np.exp(-kind.jitter * frequency * step_s / 2)
+        table[TURN_RE], table[TURN_IM] = coherence * np.cos(turn), coherence * np.sin(turn)
+        table[LEAVE] = step_s / kind.lifetime_s
+        table[SPREAD, :-1] = min(0.33, kind.wander * step_s / (2 * spacing**2))
+        table[STAY] = 1 - table[LEAVE] - table[SPREAD] - np.roll(table[SPREAD], 1)
+        table[PRIOR] = kind.prior * cell_prior
+        table[ENTER] = table[PRIOR] / kind.lifetime_s / flow
+        if index < RHYTHM_COUNT:
+            table[STAY] -= step_s / _CHANGE_OF_KIND_S
+            table[SHARE] = step_s / _CHANGE_OF_KIND_S * kind.prior / sum(k.prior for k in _RHYTHMS)
+    return Grid(frequency, demodulation, states.reshape(len(states), -1).astype(np.float32), step_s)
+
+
+def kind_transitions(step_s: float) -> Array:
+    """The chance of going from each kind (row) to each in a step. No rhythm comes last."""
+    prior = np.array([*(kind.prior for kind in _KINDS), ABSENT_PRIOR])
+    leave = step_s / np.array([*(kind.lifetime_s for kind in _KINDS), ABSENT_LIFETIME_S])
+    moves = np.outer(leave, prior * leave / np.sum(prior * leave))
+    rhythms = slice(RHYTHM_COUNT)
+    moves[rhythms, rhythms] += step_s / _CHANGE_OF_KIND_S * prior[rhythms] / prior[rhythms].sum()
+    return moves + np.diag(1 - moves.sum(axis=1))
