@@ -25,8 +25,8 @@ class AutoregressiveModel(EkfSettings):
     """The AR model. Each coefficient starts at 0 with ``start_variance``, and drifts."""
 
     order: int = 35
-    start_variance: float = 0.1
-    coefficient_drift_per_s: float = 1e-4
+    start_variance: float = 0.02
+    coefficient_drift_per_s: float = 3e-5
 
     def __post_init__(self) -> None:
         super().__post_init__()

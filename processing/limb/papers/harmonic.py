@@ -42,8 +42,8 @@ class HarmonicModel(EkfSettings):
 
     harmonics: int = 4
     start_hz: float | None = None
-    coefficient_drift_per_s: float = 0.02
-    frequency_drift_hz2_per_s: float = 0.1
+    coefficient_drift_per_s: float = 0.2
+    frequency_drift_hz2_per_s: float = 0.02
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -186,7 +186,10 @@ def _filter(
                 for column in range(row + 1):
                     covariance[row, column] -= spread[row] * spread[column] / variance
                     covariance[column, row] = covariance[row, column]
-            state[last] = min(max(state[last], lowest), highest)
+            # Clipping ω alone would leave its turn in the coefficients, which then grow.
+            excess = state[last] - min(max(state[last], lowest), highest)
+            for row in range(size):
+                state[row] -= excess * covariance[row, last] / covariance[last, last]
         estimate[index], step[index] = model * power[2], state[last]
         for a in range(harmonics):
             b = a + harmonics
