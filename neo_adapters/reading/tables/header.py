@@ -1,0 +1,98 @@
+"""The lines above the data: names, units, groups of columns, and a stated sampling rate."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from oscitrack.neo_adapters.reading.tables.layout import SPACES, split
+from oscitrack.neo_adapters.reading.tables.numbers import is_number
+from oscitrack.neo_adapters.reading.tables.units import is_unit
+from oscitrack.processing.errors import InputError
+
+_HEADER_ROWS = 4
+_LONGEST_NAME = 200
+_NUMBER = r"(\d{1,9}(?:[.,]\d+)?(?:e\+?\d\d?)?)"
+_RATE = re.compile(
+    r"(?:(?:sampl\w{0,3}|update|measurement|output|frame|data)[ _]?(?:rate|freq)[a-z]*"
+    rf"|^\W*(?:fs|sfreq|srate|rate)|\bfs)(?:[ _(\[]+(k?hz)[)\]]?)?[\s:=,;\"]+{_NUMBER} ?(k?hz)?"
+    rf"|\bat {_NUMBER} ?(k?hz)"
+)
+
+
+class Heading(NamedTuple):
+    """What stands above one column."""
+
+    name: str = ""
+    unit: str = ""
+    group: str = ""
+
+
+def find_headings(above: Sequence[str], separator: str, width: int) -> list[Heading]:
+    """Each column's heading, from the rows of its width just above the data."""
+    rows: list[list[str]] = []
+    # A spreadsheet's wrapped heading has a line break inside its quotes.
+    text = re.sub(r'"[^"]{0,200}"', lambda cell: cell[0].replace("\n", " "), "\n".join(above[-20:]))
+    filled = [
+        line for line in text.split("\n") if re.search(r"\w", line) and not line.startswith("```")
+    ]
+    for line in reversed(filled[-_HEADER_ROWS:]):
+        cells = _header_cells(line, separator, width)
+        if cells is None:
+            break
+        rows.append(cells)
+    blank = [""] * width
+    units = rows.pop(0) if len(rows) > 1 and _is_unit_row(rows[0]) else blank
+    names = max(rows, key=lambda row: len(set(row) - {""}), default=blank)
+    if 2 * sum(map(bool, names)) < width:  # a title, padded by a spreadsheet
+        return [Heading()] * width
+    groups = next(iter(rows[rows.index(names) + 1 :]), blank)
+    for index in range(1, width):  # a merged cell fills only its first column
+        groups[index] = groups[index] or groups[index - 1]
+    return [Heading(*cells) for cells in zip(names, units, groups, strict=True)]
+
+
+def stated_rate(notes: Sequence[str]) -> float | None:
+    """The sampling rate in Hz that the lines above the data give."""
+    for note in notes:
+        if match := _RATE.search(note[:1000].lower()):
+            number = re.sub(r"(?<=\d),(?=000|250|500)(?=\d{3}$)", "", match[2] or match[4])
+            rate_hz = float(number.replace(",", ".")) * (1e3 if "khz" in match.groups() else 1)
+            if rate_hz > 0:
+                return rate_hz
+    return None
+
+
+def check_header_fits(above: Sequence[str], first_row: Sequence[str], separator: str) -> None:
+    """Refuse rows in which the comma both separates cells and marks decimals."""
+    names = [cell for cell in split(above[-1], separator) if cell.strip()] if above else []
+    are_whole = sum(bool(re.fullmatch(r"\s*-?\d+\s*", cell)) for cell in first_row)
+    if separator == "," and len(names) > 2 and are_whole >= 2 * len(names) - 2:
+        raise InputError(
+            f"The header has {len(names)} names, but the rows have {len(first_row)} cells: commas "
+            "seem to mark both decimals and columns. Export it again with a decimal point, or "
+            "with semicolons between the columns."
+        )
+
+
+def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
+    line = re.sub(r"%\w+\((\w+)\)", r"\1", unicodedata.normalize("NFKC", line))  # %float(AccelX)
+    if comment := re.match(r"\s*(?:#+|//|%) *(?:[A-Za-z ]+: +)?", line):
+        line = line[comment.end() :]
+        line = line.strip('" ') if line.count('"') == 2 else line
+    for mark in dict.fromkeys([separator, ",", "\t", SPACES] if comment else [separator]):
+        cells = [cell.strip().strip("\"'")[:_LONGEST_NAME] for cell in split(line, mark)]
+        if mark == SPACES and len(cells) > width:
+            cells = re.findall(r"\S+(?: [(\[][^)\]]{0,20}[)\]])?", line)  # Time (s)
+            cells = cells if len(cells) == width else re.split(r"\s{2,}|\t", line.strip())
+        if len(cells) == width - 1 > 1:  # R leaves out the first name; loggers, a last separator
+            cells = ["", *cells] if line.startswith('"') and mark == SPACES else [*cells, ""]
+        fits = len(cells) == width or (len(cells) > width and mark != SPACES)
+        if fits and 2 * sum(map(is_number, cells)) < len(cells) + (width > 2):
+            return cells[:width]
+    return None
+
+
+def _is_unit_row(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(is_unit(cell) or cell[0] in "([" for cell in filled) >= len(filled) > 0

@@ -1,0 +1,165 @@
+"""A table of samples as lazy signals, and its column of activities as epochs."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import neo
+import numpy as np
+import quantities as pq
+
+from oscitrack.neo_adapters.lazy import LazySignal
+from oscitrack.neo_adapters.reading.tables.clock import Clock, find_time_column, read_clock
+from oscitrack.neo_adapters.reading.tables.names import meaning_of, sensor_named, words_of
+from oscitrack.neo_adapters.reading.tables.options import TableOptions, cure
+from oscitrack.neo_adapters.reading.tables.resampling import longest_bridge, read_stretch
+from oscitrack.neo_adapters.reading.tables.sensors import Sensor, find_sensors
+from oscitrack.neo_adapters.reading.tables.steadying import Timing, typical_step
+from oscitrack.neo_adapters.reading.tables.stretches import Stretch, find_stretches, take
+from oscitrack.neo_adapters.reading.tables.table import Column, Table
+from oscitrack.processing.checks import check_rate
+from oscitrack.processing.errors import InputError, notify
+from oscitrack.processing.estimate import Array
+
+_SOURCE = re.compile(r"^(sensor|device|source|stream|imu|side|hand|type)( ?(type|name|id))?$")
+_MOST_SOURCES = 64
+_MOST_ACTIVITIES = 64
+
+
+def split_by_source(table: Table) -> list[Table]:
+    """A table for each sensor or device, where a column says whose each row is."""
+    if len({len(column.values) for column in table.columns}) > 1:
+        lengths = ", ".join(f"{c.title}: {len(c.values)}" for c in table.columns[:8])
+        raise InputError(
+            f"The columns differ in length ({lengths}). If each holds a unit's spike times, give "
+            f"{cure('content', 'spikes')}."
+        )
+    for column in table.columns:
+        names_sensors = any(
+            sensor_named(words_of(label)) for label in column.labels[:_MOST_SOURCES]
+        )
+        if not (_SOURCE.match(meaning_of(column).words) or names_sensors):
+            continue
+        values = np.unique(column.values[np.isfinite(column.values)])
+        if 1 <= len(values) <= min(_MOST_SOURCES, len(column.values) / 4):
+            rest = Table([other for other in table.columns if other is not column], table.notes)
+            prefix = "" if column.kind == "text" else f"{column.title} "
+            return [rest.rows(column.values == v, prefix + column.label(v)) for v in values]
+    return [table]
+
+
+class SampleTable:
+    """A table's clock and sensors."""
+
+    def __init__(self, table: Table, options: TableOptions, file_name: str) -> None:
+        self.table = table
+        self.length = len(table.columns[0].values)
+        if self.length < 2:
+            raise InputError("The table has fewer than two rows of data.")
+        time = find_time_column(table, options)
+        named = [meaning_of(column).sensor for column in table.columns]
+        is_lfp = options.content == "lfp" or "electrode" in named
+        self.clock: Clock = read_clock(table, time, options, is_lfp)
+        rate_hz = self.clock.rate_hz
+        if self.clock.times_s is not None:
+            times = self.clock.times_s[:20_000]
+            rate_hz = 1 / (typical_step(times[np.isfinite(times)]) or typical_step(-times) or 1.0)
+        self.rate_hz = abs(rate_hz or 0.0)
+        check_rate(self.rate_hz)
+        self.sensors = find_sensors(table, time, options, self.rate_hz, file_name)
+        if not self.sensors:
+            raise InputError(
+                "The table has no column of samples beside its times. If these are spike times, "
+                f"give {cure('content', 'spikes')}."
+            )
+
+    def objects(self, origin_s: float) -> Iterator[list[LazySignal | neo.Epoch]]:
+        """For each sensor or column of activities, its pieces, with times from ``origin_s``."""
+        shift_s = self.clock.origin_s - origin_s
+        shared: list[Stretch] = []
+        for sensor in sorted(self.sensors, key=lambda sensor: sensor.kind == "other"):
+            if (rows := self._own_rows(sensor)) is None:
+                stretches = shared = shared or self._stretches(sensor, range(self.length))
+            elif sensor.kind == "other":  # a battery level now and then
+                continue
+            else:
+                stretches = self._stretches(sensor, rows)
+            yield [_signal(sensor, stretch, shift_s) for stretch in stretches]
+        for column in self.table.columns:
+            if shared and _names_activities(column):
+                yield [_epoch(column, stretch, shift_s) for stretch in shared]
+
+    def _own_rows(self, sensor: Sensor) -> Array | None:
+        """A sensor's rows, where sensors take turns and leave each other's cells empty."""
+        if self.clock.times_s is None or np.isfinite(sensor.examples()).any(axis=1).mean() > 0.9:
+            return None
+        present = np.logical_or.reduce([np.isfinite(column.values) for column in sensor.columns])
+        turns = np.count_nonzero(np.diff(present))
+        return np.flatnonzero(present) if turns > max(8, 0.2 * present.sum()) else None
+
+    def _stretches(self, sensor: Sensor, rows: range | Array) -> list[Stretch]:
+        if self.clock.times_s is None:
+            return [Stretch(rows, Timing(0.0, 1 / self.rate_hz, self.length))]
+        stretches = find_stretches(self.clock.times_s, [c.values for c in sensor.columns], rows)
+        _describe(stretches)
+        return stretches
+
+
+def _describe(stretches: Sequence[Stretch]) -> None:
+    if len(stretches) > 1:
+        notify(
+            f"The times start again or pause for over a minute, so there are {len(stretches)} "
+            "segments."
+        )
+    gaps_s: list[float] = []
+    rates_hz = []
+    for _, timing in stretches:
+        if timing.places is not None:
+            steps = np.diff(timing.places)
+            gaps_s += list((steps[steps > longest_bridge(timing)] - 1) * timing.period_s)
+            rates_hz.append(1 / timing.period_s)
+    if rates_hz:
+        notify(
+            "The times are uneven, so the samples were put on an even grid at "
+            f"{np.median(rates_hz):.5g} Hz."
+        )
+    if gaps_s:
+        notify(
+            f"{sum(gaps_s):.3g} s of data are missing, in {len(gaps_s)} gap(s), which are kept as "
+            "NaN."
+        )
+
+
+def _signal(sensor: Sensor, stretch: Stretch, shift_s: float) -> LazySignal:
+    annotations = {"sensor": sensor.kind} if sensor.kind else {}
+    return LazySignal(
+        partial(read_stretch, [column.values for column in sensor.columns], stretch),
+        length=stretch.timing.length,
+        rate_hz=float(f"{1 / stretch.timing.period_s:.10g}"),
+        t_start_s=stretch.timing.start_s + shift_s,
+        units=sensor.unit.units if sensor.unit else pq.dimensionless,
+        gain=sensor.unit.scale if sensor.unit else 1.0,
+        channel_names=[meaning_of(column).title for column in sensor.columns],
+        name=sensor.name,
+        **annotations,
+    )
+
+
+def _names_activities(column: Column) -> bool:
+    if not 1 < len(column.labels) <= _MOST_ACTIVITIES:
+        return False
+    return np.count_nonzero(np.diff(column.values) > 0) < 0.05 * len(column.values)
+
+
+def _epoch(column: Column, stretch: Stretch, shift_s: float) -> neo.Epoch:
+    codes, timing = np.nan_to_num(take(column.values, stretch.rows), nan=-1), stretch.timing
+    firsts = np.flatnonzero(np.diff(codes, prepend=-2))
+    places = firsts if timing.places is None else timing.places[firsts]
+    lengths = np.diff(places, append=max(timing.length, places[-1]))
+    named = codes[firsts] >= 0
+    return neo.Epoch(
+        (timing.start_s + shift_s + places[named] * timing.period_s) * pq.s,
+        durations=lengths[named] * timing.period_s * pq.s,
+        labels=np.array([column.label(code) for code in codes[firsts][named]], dtype=str),
+        name=column.title,
+    )
