@@ -1,7 +1,10 @@
 """The flags that say how files are read, shared by every command that reads any."""
 
 import argparse
+from dataclasses import fields
 from typing import Any
+
+from oscitrack.neo_adapters.reading.tables.options import TableOptions
 
 # Each is named as its keyword of `oscitrack.read`.
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -9,16 +12,17 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "NAME",
         "help": "the file format, where the guess is wrong (a wrong name lists them all)",
     },
-    "sampling_rate": {
-        "metavar": "HZ",
-        "type": float,
-        "help": "for files that state none: a table without times, or a bare Kilosort folder",
-    },
     "sorting": {
         "metavar": "FOLDER",
         "help": "a Phy or Kilosort folder whose units are joined to the recording",
     },
+    "sorted_stream": {
+        "metavar": "NAME",
+        "help": "the signal that --sorting was sorted from, where several could have been",
+    },
+    **{option.name: dict(option.metadata) for option in fields(TableOptions)},
 }
+_FLAGS["sampling_rate"]["metavar"] = "HZ"
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:

@@ -166,13 +166,17 @@ class LazySignal(AnalogSignalProxy):
 
 
 def as_lazy(signal: Any, name: str = "signal") -> LazySignal:
-    """Wrap an `AnalogSignal` or a Neo proxy, reading nothing."""
+    """Wrap an `AnalogSignal`, a Neo proxy or a SpikeInterface recording, reading nothing."""
     if isinstance(signal, LazySignal):
         return signal
     if isinstance(signal, neo.AnalogSignal):
         return LazySignal(partial(_read_array, signal.magnitude), **_description(signal))
     if isinstance(signal, AnalogSignalProxy):
         return _from_proxy(signal)
+    from oscitrack.neo_adapters.foreign import foreign_signal  # it builds on this module
+
+    if (converted := foreign_signal(signal)) is not None:
+        return converted
     raise InputError(
         f"{name} must be a neo.AnalogSignal or its lazy proxy, but got {type(signal).__name__}. "
         "Wrap an array with neo.AnalogSignal(values, units='uV', sampling_rate=1000 * pq.Hz), "

@@ -4,15 +4,17 @@ Files are read and not mapped, because mapped pages count as the process's memor
 its own handle, so any thread may call, and nothing keeps a user's file open or locked.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from io import RawIOBase
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from oscitrack.neo_adapters.lazy import column_index
-from oscitrack.processing.errors import InputError
+from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
 _BUFFER_BYTES = 1 << 19  # stays in a core's cache while a few columns are picked from it
@@ -42,10 +44,10 @@ class DiskArray:
         values = np.empty((stop - start, len(columns)), self.dtype)
         step = max(1, _BUFFER_BYTES // (self.width * self.dtype.itemsize))
         buffer = np.empty((min(step, stop - start), self.width), self.dtype)
-        with self._open(start) as file:
+        with self.open_at(start) as file:
             for row in range(0, stop - start, step):
                 part = buffer[: stop - start - row]
-                self._fill(file, part)
+                self.fill(file, part)
                 values[row : row + step] = part[:, chosen]
         return values
 
@@ -53,15 +55,16 @@ class DiskArray:
         """Whole rows, shaped (rows, width)."""
         stop = self.length if stop is None else stop
         values = np.empty((stop - start, self.width), self.dtype)
-        with self._open(start) as file:
-            self._fill(file, values)
+        with self.open_at(start) as file:
+            self.fill(file, values)
         return values
 
     def column(self, start: int = 0, stop: int | None = None) -> Array:
         """The first value of each row."""
         return self.rows(start, stop)[:, 0]
 
-    def _open(self, row: int) -> RawIOBase:
+    def open_at(self, row: int) -> RawIOBase:
+        """A handle of the caller's own."""
         try:
             file = self.path.open("rb", buffering=0)
         except OSError as error:
@@ -72,13 +75,93 @@ class DiskArray:
         file.seek(self.offset + row * self.width * self.dtype.itemsize)
         return file
 
-    def _fill(self, file: RawIOBase, values: Array) -> None:
+    def fill(self, file: RawIOBase, values: Array) -> None:
+        """Read until the array is full."""
         room = values.reshape(-1).view(np.uint8).data
         while len(room):
             count = file.readinto(room)
             if not count:
                 raise InputError(f"{self.path} is shorter than when it was opened. Read it again.")
             room = room[count:]
+
+
+@dataclass(frozen=True)
+class RecordField:
+    """Channels in records of one size, each with ``count`` values from its own byte position.
+
+    Rows count through the records, so this too is a `ReadStored`.
+    """
+
+    records: DiskArray  # of bytes, one record a row
+    positions: Sequence[int]
+    dtype: np.dtype
+    count: int
+
+    @property
+    def length(self) -> int:
+        """The values of one channel."""
+        return self.records.length * self.count
+
+    def __call__(self, start: int, stop: int, columns: Array) -> Array:
+        first, last = start // self.count, -(-stop // self.count)
+        values = np.empty((len(columns), last - first, self.count), self.dtype.newbyteorder("="))
+        step = max(1, 4 * _BUFFER_BYTES // self.records.width)
+        size = self.count * self.dtype.itemsize
+        for record in range(first, last, step):
+            raw = self.records.rows(record, min(record + step, last))
+            for own, column in zip(values, columns, strict=True):
+                field = raw[:, self.positions[column] : self.positions[column] + size]
+                own[record - first : record - first + step] = field.view(self.dtype)
+        skip = start - first * self.count
+        return values.reshape(len(columns), -1)[:, skip : skip + stop - start].T
+
+    def column(self, start: int = 0, stop: int | None = None) -> Array:
+        """The first channel."""
+        return self(start, self.length if stop is None else stop, np.zeros(1, int))[:, 0]
+
+
+def record_field(records: DiskArray, position: int, dtype: Any, count: int = 1) -> RecordField:
+    """One channel's place in every record."""
+    return RecordField(records, [position], np.dtype(dtype), count)
+
+
+class Packets:
+    """One channel of int16 in packets that lie anywhere in a file. It is a `ReadStored`."""
+
+    def __init__(self, path: Path, positions: Array, counts: Array) -> None:
+        self._file = DiskArray(path, np.dtype(np.uint8), 0)
+        self._positions = positions
+        self._rows = np.concatenate([[0], np.cumsum(counts)])
+
+    def __call__(self, start: int, stop: int, columns: Array) -> Array:
+        values = np.empty(stop - start, "<i2")
+        first = int(np.searchsorted(self._rows, start, side="right")) - 1
+        edges = np.clip(self._rows[first : np.searchsorted(self._rows, stop) + 1], start, stop)
+        with self._file.open_at(0) as file:
+            for packet, (low, high) in enumerate(pairwise(edges.tolist()), first):
+                file.seek(int(self._positions[packet]) + 2 * (low - int(self._rows[packet])))
+                self._file.fill(file, values[low - start : high - start])
+        return values[:, None][:, column_index(columns)]
+
+
+def head(path: Path, size: int) -> bytes:
+    """A file's first bytes."""
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def decode(text: bytes) -> str:
+    """Header text, which old software wrote in Latin-1 and newer in UTF-8."""
+    try:
+        return text.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
+
+
+def report_cut(path: Path, is_cut: object) -> None:
+    """Say that a file ends early, if it does."""
+    if is_cut:
+        notify(f"{path.name} is still being written, or was cut short. Its whole part was used.")
 
 
 def open_npy(path: Path) -> tuple[DiskArray, int]:

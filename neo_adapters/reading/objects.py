@@ -29,6 +29,11 @@ def make_event(times_s: Array, labels: Any, name: str) -> neo.Event:
     return neo.Event(np.asarray(times_s, float) * pq.s, labels=np.array(labels, str), name=name)
 
 
+def make_intervals(times_s: Array, durations_s: Array, labels: Any, name: str) -> neo.Epoch:
+    """Labelled stretches of time."""
+    return neo.Epoch(times_s * pq.s, durations_s * pq.s, labels=np.array(labels, str), name=name)
+
+
 def high_times(times_s: Array, is_high: Array, span: Span, name: str) -> neo.Epoch:
     """The time for which a digital line is high, from its changes of state.
 
@@ -43,9 +48,7 @@ def high_times(times_s: Array, is_high: Array, span: Span, name: str) -> neo.Epo
     if len(edges) % 2:
         edges = np.concatenate([edges, [span[1]]])
     starts, stops = edges[::2], edges[1::2]
-    return neo.Epoch(
-        starts * pq.s, (stops - starts) * pq.s, labels=np.full(len(starts), name), name=name
-    )
+    return make_intervals(starts, stops - starts, np.full(len(starts), name), name)
 
 
 def groups_of(keys: Array) -> list[tuple[int, Array]]:

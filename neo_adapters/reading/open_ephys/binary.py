@@ -16,6 +16,7 @@ import numpy as np
 
 from oscitrack.neo_adapters.reading.clock import Stretch, find_stretches
 from oscitrack.neo_adapters.reading.disk import DiskArray, open_npy
+from oscitrack.neo_adapters.reading.failures import read_each
 from oscitrack.neo_adapters.reading.objects import groups_of, make_block, whole_numbers
 from oscitrack.neo_adapters.reading.open_ephys.channels import Channel, stream_signals
 from oscitrack.neo_adapters.reading.open_ephys.streams import Marks, Stream, make_segments
@@ -26,56 +27,54 @@ from oscitrack.processing.estimate import Array
 HEADER = "structure.oebin"
 _FOLDERS = ("continuous", "events", "spikes")
 _OWN_SUFFIXES = (".oebin", ".dat", ".npy")
+_OWN_NAMES = {"continuous.dat"} | {
+    f"{stem}.npy"
+    for stem in (
+        *("sample_numbers", "timestamps", "states", "channel_states", "text", "clusters"),
+        *("spike_times", "spike_clusters", "spike_electrode_indices"),
+    )
+}
 
 
-def find(path: Path) -> list[Path]:
-    """The recording folders that a path means: the one it lies in, or all below it."""
-    is_own = path.is_dir() or path.suffix in _OWN_SUFFIXES or path.name == "sync_messages.txt"
-    for folder in path.parents[:4] if is_own else ():
-        below = path.relative_to(folder).parts
-        if (folder / HEADER).is_file() and below[0] in (*_FOLDERS, HEADER, "sync_messages.txt"):
-            return [folder]
-    if path.is_file() and re.fullmatch(r"settings(_\d+)?\.xml", path.name):
-        path = path.parent
-    if not path.is_dir():
-        return []
-    return [header.parent for header in files_below(path, 5, lambda file: file.name == HEADER)]
+def holds(folder: Path) -> bool:
+    """Whether a folder is that of a recording."""
+    return (folder / HEADER).is_file()
 
 
-def files(recordings: list[Path]) -> list[Path]:
-    """The files that the GUI wrote for these recordings."""
-    found = []
-    for recording in recordings:
-        found.append(recording / HEADER)
-        for folder in (recording / name for name in _FOLDERS):
-            if folder.is_dir():
-                found += files_below(folder, 2, lambda file: file.suffix in _OWN_SUFFIXES)
+def locate(path: Path) -> Path | None:
+    """The recording folder in which a file, or one of its own subfolders, lies."""
+    if path.suffix in _OWN_SUFFIXES or path.name == "sync_messages.txt" or path.is_dir():
+        for folder in path.parents[:4]:
+            below = path.relative_to(folder).parts[0]
+            if below in (*_FOLDERS, HEADER, "sync_messages.txt") and holds(folder):
+                return folder
+    return None
+
+
+def files(recording: Path) -> list[Path]:
+    """The files that the GUI wrote for a recording."""
+    found = [recording / HEADER]
+    for folder in (recording / name for name in _FOLDERS):
+        if folder.is_dir():
+            found += files_below(folder, 2, lambda file: file.name in _OWN_NAMES)
     return found
 
 
 def read(recordings: list[Path]) -> list[neo.Block]:
     """A Block for each experiment, and a Segment for each of its recordings."""
-    experiments: dict[Path, list[Path]] = defaultdict(list)
-    for recording in recordings:
-        experiments[recording.parent].append(recording)
-    blocks, failures = [], []
-    for experiment, name in zip(experiments, distinct_names(list(experiments)), strict=True):
-        segments = []
-        for folder in experiments[experiment]:
-            try:
-                segments += _Recording(folder, f"{name}/{folder.name}").segments()
-            except InputError as error:
-                failures.append((f"{name}/{folder.name}", error))
-        if segments:
-            started = segments[0].rec_datetime
-            blocks.append(
-                make_block(segments, name, file_origin=str(experiment), rec_datetime=started)
-            )
-    if failures and not blocks:
-        raise failures[0][1]
-    for name, reason in failures:
-        notify(f"{name} was left out. {reason}")
-    return blocks
+    folders = list(dict.fromkeys(recording.parent for recording in recordings))
+    names = dict(zip(folders, distinct_names(folders), strict=True))
+
+    def read_one(folder: Path) -> list[neo.Segment]:
+        return _Recording(folder, f"{names[folder.parent]}/{folder.name}").segments()
+
+    experiments: dict[Path, list[neo.Segment]] = defaultdict(list)
+    for folder, segments in read_each(recordings, read_one, "Open Ephys Binary").items():
+        experiments[folder.parent] += segments
+    return [
+        make_block(own, names[folder], file_origin=str(folder), rec_datetime=own[0].rec_datetime)
+        for folder, own in experiments.items()
+    ]
 
 
 class _Recording:

@@ -10,6 +10,7 @@ import numpy as np
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.reading.clock import Stretch, report_jumps, stretch_of
 from oscitrack.neo_adapters.reading.objects import groups_of, high_times, make_event, make_train
+from oscitrack.neo_adapters.reading.recording import sorted_unit
 from oscitrack.processing.checks import check_rate
 from oscitrack.processing.estimate import Array
 
@@ -84,17 +85,8 @@ def _add_marks(stream: Stream, segments: list[neo.Segment]) -> None:
         units = np.unique(marks.values).tolist()
         for segment, span, times, ids in parts(marks):
             for unit in units:
-                name = f"{marks.name} unit {unit}" if unit else f"{marks.name} unsorted"
-                segment.spiketrains.append(
-                    make_train(
-                        times[ids == unit],
-                        span,
-                        name,
-                        sorted=bool(unit),
-                        electrode=marks.name,
-                        unit_id=unit,
-                    )
-                )
+                name, own, annotations, _ = sorted_unit(marks.name, unit, times[ids == unit])
+                segment.spiketrains.append(make_train(own, span, name, **annotations))
     for marks in stream.ttls:
         for segment, span, times, states in parts(marks):
             for line, own in groups_of(np.abs(states)):

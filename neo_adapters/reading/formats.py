@@ -1,0 +1,228 @@
+"""The formats, and how to tell which of them a path holds."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import neo
+
+from oscitrack.neo_adapters.reading import neo_formats
+from oscitrack.neo_adapters.reading.failures import read_each
+from oscitrack.neo_adapters.reading.open_ephys import binary, legacy
+from oscitrack.neo_adapters.reading.paths import listing, walk
+from oscitrack.neo_adapters.reading.tables.options import cure
+from oscitrack.neo_adapters.reading.tables.read import TableOptions, is_table, read_table
+from oscitrack.neo_adapters.reading.vendors import (
+    alphaomega,
+    blackrock,
+    brainvision,
+    edf,
+    intan,
+    neuralynx,
+    neuroexplorer,
+    neuroscope,
+    phy,
+    plexon,
+    spike2,
+    spikeglx,
+)
+from oscitrack.processing.errors import InputError
+
+_DEPTH = 5  # from a folder of sessions down to an Open Ephys recording, and one to spare
+_Read = Callable[[list[Path], TableOptions], list[neo.Block]]
+
+
+@dataclass(frozen=True)
+class Format:
+    """``locate`` maps any of its files to the path that stands for the recording, its entry.
+
+    In a folder of several formats the lowest ``rank`` is read: what was acquired, and not what
+    was made from it.
+    """
+
+    name: str
+    locate: Callable[[Path], Path | None]
+    read: _Read
+    files: Callable[[Path], list[Path]] = lambda entry: [entry]
+    rank: int = 0
+
+
+def _together(read: Callable[[list[Path]], list[neo.Block]]) -> _Read:
+    return lambda entries, options: read(entries)
+
+
+def _apart(title: str, read: Callable[[Path, TableOptions], list[neo.Block]]) -> _Read:
+    def read_all(entries: list[Path], options: TableOptions) -> list[neo.Block]:
+        results = read_each(entries, lambda entry: read(entry, options), title)
+        return [block for blocks in results.values() for block in blocks]
+
+    return read_all
+
+
+def _each(title: str, read: Callable[[Path], list[neo.Block]]) -> _Read:
+    return _apart(title, lambda entry, options: read(entry))
+
+
+def _suffix(*suffixes: str) -> Callable[[Path], Path | None]:
+    return lambda path: path if path.suffix.lower() in suffixes else None
+
+
+def _late(module: str, function: str) -> Callable[[Path], Any]:
+    """Spares other formats the time that importing h5py takes."""
+    name = f"oscitrack.neo_adapters.reading.vendors.{module}"
+    return lambda path: getattr(import_module(name), function)(path)
+
+
+def _locate_nix(path: Path) -> Path | None:
+    return _late("nix", "locate")(path) if path.suffix.lower() in (".nix", ".h5") else None
+
+
+def _read_neuroscope(entries: list[Path], options: TableOptions) -> list[neo.Block]:
+    return _each("NeuroScope", neuroscope.read)(neuroscope.one_each(entries), options)
+
+
+def _neo_format(names: list[str]) -> Format:
+    def locate(path: Path) -> Path | None:
+        is_own = set(names) & set(neo_formats.candidates(path))
+        return neo_formats.locate(path, names) if is_own else None
+
+    read = _apart(names[0], lambda path, own: neo_formats.read(path, names, own.sampling_rate))
+    return Format(names[0], locate, read, neo_formats.files)
+
+
+PHY = Format(
+    "phy",
+    phy.locate,
+    _apart("Phy", lambda folder, options: phy.read(folder, options.sampling_rate)),
+    phy.files,
+    rank=4,
+)
+TABLE = Format(
+    "table", lambda path: path if is_table(path) else None, _apart("a table", read_table)
+)
+# A file belongs to the first format that claims it.
+_OWN = [
+    PHY,
+    Format("open-ephys-binary", binary.locate, _together(binary.read), binary.files),
+    Format("open-ephys-legacy", legacy.locate, _each("Open Ephys", legacy.read), legacy.files),
+    Format("intan", intan.locate, _together(intan.read), intan.files),
+    Format("spikeglx", spikeglx.locate, _together(spikeglx.read), spikeglx.files),
+    Format("neuralynx", neuralynx.locate, _together(neuralynx.read)),
+    Format("blackrock", blackrock.locate, _each("Blackrock", blackrock.read), blackrock.files),
+    Format("alphaomega", alphaomega.locate, _together(alphaomega.read), alphaomega.files),
+    Format(
+        "brainvision", brainvision.locate, _each("BrainVision", brainvision.read), brainvision.files
+    ),
+    Format("edf", _suffix(".edf", ".bdf"), _each("EDF", edf.read)),
+    Format("plexon", _suffix(".plx"), _each("Plexon", plexon.read)),
+    Format("spike2", _suffix(".smr"), _each("Spike2", spike2.read)),
+    Format("neuroexplorer", _suffix(".nex"), _each("NeuroExplorer", neuroexplorer.read), rank=1),
+    Format("neuroscope", neuroscope.locate, _read_neuroscope, neuroscope.files, rank=1),
+    Format("nwb", _suffix(".nwb"), _each("NWB", _late("nwb", "read")), rank=2),
+    Format("nix", _locate_nix, _each("NIX", _late("nix", "read")), rank=5),
+]
+_ALIASES = {
+    "openephys": "openephyslegacy",
+    "kilosort": "phy",
+    "bdf": "edf",
+    "nixfr": "nix",
+} | dict.fromkeys(("csv", "tsv", "text", "json", "npy", "asciisignal"), "table")
+
+
+def named(name: object) -> Format:
+    """The format of a name. Neo's class names, such as IntanIO, are understood too."""
+    known = {own.name: own for own in [*_OWN, TABLE]}
+    known |= {own: _neo_format([own]) for own in neo_formats.READERS}
+    plain = re.sub(r"[^a-z0-9]", "", str(name).lower())
+    for key in (plain, re.sub("(raw)?io$", "", plain)):
+        for own in known.values():
+            if own.name.replace("-", "") == _ALIASES.get(key, key):
+                return own
+    choices = ", ".join(sorted(set(known) - {"pickle", "rawbinarysignal"}))
+    raise InputError(f"format must be one of {choices}, but got {name!r}.")
+
+
+class Found(NamedTuple):
+    """Recordings of one format."""
+
+    format: Format
+    entries: list[Path]
+
+
+def find(path: Path, format: str | None) -> tuple[list[Found], list[Found]]:
+    """What to read, and what else lies there."""
+    if path.is_file() and re.fullmatch(r"settings(_\d+)?\.xml", path.name):
+        path = path.parent  # Open Ephys and Intan write one beside each recording
+    if format is not None:
+        chosen = named(format)
+        return [Found(chosen, _entries(path, chosen))], []
+    if path.is_file():
+        chosen, entry = _claim(path, is_given=True) or _unknown(path)
+        return [Found(chosen, [entry])], []
+    found: dict[str, Found] = {}
+    for _, files in walk(path, _DEPTH):
+        for own, entry in filter(None, map(partial(_claim, is_given=False), files)):
+            entries = found.setdefault(own.name, Found(own, [])).entries
+            entries += [entry] * (entry not in entries)
+    if not found:
+        return [_fallback(path)], []
+    rank = min(own.format.rank for own in found.values())
+    return (
+        [own for own in found.values() if own.format.rank == rank],
+        [own for own in found.values() if own.format.rank > rank],
+    )
+
+
+def _claim(path: Path, is_given: bool) -> tuple[Format, Path] | None:
+    for own in _OWN:
+        if entry := own.locate(path):
+            return own, entry
+    names = neo_formats.candidates(path) if is_given or neo_formats.is_telling(path) else []
+    # Loggers also give text the suffixes .dat and .raw.
+    if is_given and set(names) <= {"rawbinarysignal", "rawmcs", "nest"} and is_table(path):
+        return TABLE, path
+    return (_neo_format(names), neo_formats.locate(path, names)) if names else None
+
+
+def _entries(path: Path, chosen: Format) -> list[Path]:
+    """Where the user names the format, the path is tried even if it does not look like that."""
+    if path.is_file():
+        return [chosen.locate(path) or path]
+    depth = 0 if chosen is TABLE else _DEPTH
+    entries = [chosen.locate(file) for _, files in walk(path, depth) for file in files]
+    if found := list(dict.fromkeys(filter(None, entries))):
+        return found
+    if chosen.name in neo_formats.READERS:
+        return [path]
+    raise InputError(f"{path} holds no {chosen.name} files. Check the path, or leave format out.")
+
+
+def _fallback(folder: Path) -> Found:
+    if recording := binary.locate(folder):  # one of its subfolders that holds nothing
+        return Found(named("open-ephys-binary"), [recording])
+    for orphan in (p for _, files in walk(folder, _DEPTH) for p in files):
+        if orphan.name == "continuous.dat":
+            raise InputError(
+                f"{orphan} is from Open Ephys, but the structure.oebin that describes it is "
+                "missing. Put it back in the folder that holds continuous/."
+            )
+    files = listing(folder)[0]
+    if tables := [file for file in files if is_table(file)]:
+        return Found(TABLE, tables)
+    if len(claims := [claim for file in files if (claim := _claim(file, is_given=True))]) == 1:
+        return Found(claims[0][0], [claims[0][1]])
+    raise InputError(
+        f"No recording was found in {folder} or the {_DEPTH} levels below it. Give the path of "
+        f"a data file, or name the format with {cure('format')}."
+    )
+
+
+def _unknown(path: Path) -> tuple[Format, Path]:
+    raise InputError(
+        f"The format of {path} is not known by its suffix or its content. Name it with "
+        f"{cure('format')}; a wrong name lists them all."
+    )

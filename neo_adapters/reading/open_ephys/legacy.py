@@ -1,0 +1,182 @@
+"""The older Open Ephys format, with one .continuous file for each channel.
+
+Neo's reader is not used: it fails on the names that GUI 0.5 and 0.6 give their files, and loads
+spike trains empty.
+"""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import neo
+import numpy as np
+
+from oscitrack.neo_adapters.reading.clock import Stretch, find_stretches
+from oscitrack.neo_adapters.reading.disk import DiskArray, decode, head, record_field, report_cut
+from oscitrack.neo_adapters.reading.failures import read_each
+from oscitrack.neo_adapters.reading.objects import make_block
+from oscitrack.neo_adapters.reading.open_ephys.channels import Channel, stream_signals
+from oscitrack.neo_adapters.reading.open_ephys.streams import Marks, Stream, make_segments
+from oscitrack.neo_adapters.reading.paths import listing, natural_key
+from oscitrack.neo_adapters.reading.stitching import SideBySide
+from oscitrack.processing.errors import InputError, notify
+
+_SUFFIXES = (".continuous", ".spikes", ".events")
+_HEADER_BYTES = 1024
+# A record: sample number (8 bytes), count (2), recording number (2), samples, marker (10).
+_SAMPLES, _RECORD_BYTES = 1024, 2070
+_MARKER = bytes([*range(9), 255])
+_TTL = 3
+_EVENT = np.dtype(
+    {"names": ["number", "type", "state", "line"], "formats": ["<i8", "u1", "u1", "u1"]}
+    | {"offsets": [0, 10, 12, 13], "itemsize": 16}
+)
+
+
+def locate(path: Path) -> Path | None:
+    """The folder of which a file is part."""
+    is_own = path.suffix in (".continuous", ".openephys") or (
+        path.suffix in (*_SUFFIXES, ".timestamps")
+        and (path.name.startswith("messages") or path.suffix == ".timestamps")
+        and any(path.parent.glob("*.openephys"))
+    )
+    is_own = is_own or (path.suffix in _SUFFIXES and b"Open Ephys" in head(path, 64))
+    return path.parent if is_own else None
+
+
+def files(folder: Path) -> list[Path]:
+    """The files that hold data."""
+    return [path for path in listing(folder)[0] if path.suffix in _SUFFIXES]
+
+
+def read(folder: Path) -> list[neo.Block]:
+    """A Block for each experiment, and a Segment for each of its recordings."""
+    experiments: dict[int, list[_File]] = defaultdict(list)
+    for file in read_each(files(folder), _File, "Open Ephys").values():
+        experiments[file.experiment].append(file)
+    return [
+        make_block(_segments(own, f"experiment{n}"), f"experiment{n}", file_origin=str(folder))
+        for n, own in sorted(experiments.items())
+    ]
+
+
+class _File:
+    """A file's header, and what its name says."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        text = decode(head(path, _HEADER_BYTES))
+        self.header = dict(re.findall(r"header\.(\w+) = '?(.*?)'?;", text))
+        if not self.header and not path.name.startswith("messages"):
+            raise InputError(f"{path} has no Open Ephys header. Copy it again from its source.")
+        # A last _2 counts the experiment, unless it is the channel: 114_2, or 100_AUX_A1_2.
+        parts, channel = path.stem.split("_"), self.header.get("channel", "")
+        is_channel = path.suffix == ".continuous" and (
+            len(parts) < 3 or path.stem == f"{parts[0]}_{channel}"
+        )
+        self.experiment = int(parts.pop()) if parts[-1].isdigit() and not is_channel else 1
+        has_stream = float(self.header.get("version", 0)) >= 0.6 and len(parts) > 1
+        self.processor, self.stream = parts[0], parts[1] if has_stream else ""
+
+    def records(self, size: int) -> DiskArray:
+        return DiskArray.filling(self.path, np.uint8, size, _HEADER_BYTES)
+
+
+def _segments(files: list[_File], experiment: str) -> list[neo.Segment]:
+    groups: dict[tuple[str, str, float, int], list[_File]] = defaultdict(list)
+    for file in files:
+        if file.path.suffix == ".continuous" and (records := file.records(_RECORD_BYTES)).length:
+            first = int(record_field(records, 0, "<i8").column(0, 1)[0])
+            groups[file.processor, file.stream, float(file.header["sampleRate"]), first].append(
+                file
+            )
+    recordings: dict[int, list[Stream]] = defaultdict(list)
+    for group in groups.values():
+        for number, stream in _streams(group).items():
+            recordings[number].append(stream)
+    segments = []
+    for position, number in enumerate(sorted(recordings) or [0], 1):
+        streams = recordings[number]
+        for file in files:
+            _add_marks(file, streams)
+        segments += make_segments(streams, f"recording{position}", experiment)
+    return segments
+
+
+def _streams(files: list[_File]) -> dict[int, Stream]:
+    """Channels on one clock, as a stream in each recording that they span."""
+    # Electrodes first, as in the GUI, and then by the channels' own names.
+    files.sort(key=lambda file: (_is_input(file), natural_key(file.header["channel"])))
+    records = [file.records(_RECORD_BYTES) for file in files]
+    length = min(own.length for own in records)
+    is_ragged = any(
+        own.path.stat().st_size != _HEADER_BYTES + length * _RECORD_BYTES for own in records
+    )
+    report_cut(files[0].path.parent, is_ragged)
+    for own in records:
+        if own.rows(length - 1, length)[0, -len(_MARKER) :].tobytes() != _MARKER:
+            raise InputError(
+                f"The records of {own.path} are out of step, so it is damaged. Copy it again, or "
+                "move it out of the folder to read the other channels."
+            )
+    name = files[0].stream or f"processor {files[0].processor}"
+    rate_hz = float(files[0].header["sampleRate"])
+    signals = stream_signals(
+        SideBySide([(record_field(own, 12, ">i2", _SAMPLES), 0) for own in records]),
+        [Channel(file.header["channel"], float(file.header["bitVolts"])) for file in files],
+        name,
+        length=length * _SAMPLES,
+        rate_hz=rate_hz,
+        t_start_s=0,
+        file_origin=str(files[0].path),
+    )
+    streams: dict[int, Stream] = {}
+    numbers, recording = record_field(records[0], 0, "<i8"), record_field(records[0], 10, "<u2")
+    for start, stop, first in find_stretches(numbers.column, length, name, _SAMPLES):
+        number = int(recording.column(start, start + 1)[0])
+        stream = streams.setdefault(number, Stream(name, rate_hz, signals=signals))
+        stream.stretches.append(Stretch(start * _SAMPLES, stop * _SAMPLES, first))
+    return streams
+
+
+def _is_input(file: _File) -> bool:
+    return bool(re.search("AUX|ADC", file.header["channel"]))
+
+
+def _add_marks(file: _File, streams: list[Stream]) -> None:
+    if file.path.suffix == ".continuous":
+        return
+    if not streams and "sampleRate" in file.header:
+        streams.append(Stream(file.stream or "spikes", float(file.header["sampleRate"])))
+    if not streams:
+        return
+    # Before GUI 0.6 a file does not say on which stream's clock it counts.
+    stream = next((stream for stream in streams if stream.name == file.stream), streams[0])
+    if file.path.suffix == ".spikes":
+        if (
+            not file.stream
+            and len({own.stretches[0].first for own in streams if own.stretches}) > 1
+        ):
+            notify(f"The spikes of this recording are taken to be on the clock of {stream.name}.")
+        stream.spikes.append(_spikes(file))
+    elif file.header:
+        events = file.records(_EVENT.itemsize).rows().view(_EVENT)[:, 0]
+        ttls = events[events["type"] == _TTL]
+        states = (ttls["line"].astype(int) + 1) * np.where(ttls["state"], 1, -1)
+        name = f"{file.stream} TTL" if file.stream and len(streams) > 1 else "TTL"
+        stream.ttls.append(Marks(name, ttls["number"], states))
+    else:
+        found = re.findall(r"(?m)^(\d{1,18}),? (.*?)\s*$", decode(file.path.read_bytes()))
+        kept = [entry for entry in found if not re.search(r"(?i)(software|start) time", entry[1])]
+        numbers = np.array([int(number) for number, _ in kept], np.int64)
+        stream.messages.append(Marks("Messages", numbers, np.array([text for _, text in kept])))
+
+
+def _spikes(file: _File) -> Marks:
+    channels = int(file.header["num_channels"])
+    # Early headers do not give the waveform's length, but each record does.
+    first = head(file.path, _HEADER_BYTES + 23)[_HEADER_BYTES + 21 :]
+    samples = int.from_bytes(first, "little")
+    records = file.records(44 + channels * (2 * samples + 6))
+    numbers, ids = record_field(records, 1, "<i8"), record_field(records, 23, "<u2")
+    return Marks(file.header.get("electrode", file.path.stem), numbers.column(), ids.column())

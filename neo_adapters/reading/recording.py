@@ -1,0 +1,251 @@
+"""What a format's module says about a file, and how that becomes Segments.
+
+A module lists channels, fragments and marks as they lie in the file. Here the channels are grouped
+by sensor, pauses become borders between segments, and shorter gaps become NaN.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import neo
+import numpy as np
+
+from oscitrack.neo_adapters.analysis.channel_kinds import MOTION_SENSORS, sensor_by_name
+from oscitrack.neo_adapters.lazy import LazySignal
+from oscitrack.neo_adapters.reading.clock import MAX_STRETCHES
+from oscitrack.neo_adapters.reading.objects import (
+    Span,
+    high_times,
+    make_block,
+    make_event,
+    make_intervals,
+    make_train,
+)
+from oscitrack.neo_adapters.reading.stitching import EndToEnd, Fragment, SideBySide
+from oscitrack.neo_adapters.reading.units import sensor_by_units, units_of
+from oscitrack.processing.checks import check_duration, check_rate
+from oscitrack.processing.errors import InputError, notify
+from oscitrack.processing.estimate import Array
+
+PAUSE_S = 0.25  # anything shorter is lost data rather than a stop in the recording
+INT16 = (-32767, 32767)
+# An annotation: the (start, stop) rows that are not in the file. `read` removes it after use.
+GAP_ROWS = "gap_rows"
+_AXES = 3
+
+
+class Column(NamedTuple):
+    """A channel. A value is ``stored * gain + offset``, and ``rails`` are stored values."""
+
+    name: str
+    unit: str
+    gain: float = 1.0
+    offset: float = 0.0
+    sensor: str | None = None
+    rails: tuple[float, float] | None = None
+
+
+class Source(NamedTuple):
+    """Channels that one reader gives together. Sources of one name, rate and extent are merged."""
+
+    name: str
+    rate_hz: float
+    columns: Sequence[Column]
+    fragments: Sequence[Fragment]
+    path: Path | None = None
+
+
+class Times(NamedTuple):
+    """Spikes, with annotations as ``values``; events, with labels; or a line's states."""
+
+    name: str
+    times_s: Array
+    values: Any
+    durations_s: Array | None = None
+
+
+@dataclass
+class Recording:
+    """Everything on one clock. ``span`` is the extent that the file states, if it states one."""
+
+    name: str
+    sources: list[Source] = field(default_factory=list)
+    units: list[Times] = field(default_factory=list)
+    events: list[Times] = field(default_factory=list)
+    lines: list[Times] = field(default_factory=list)
+    span: Span | None = None
+    pause_s: float = PAUSE_S
+
+    def block(self, path: Path, **attributes: Any) -> neo.Block:
+        """A Block of this recording alone."""
+        return make_block(self.segments(), self.name, file_origin=str(path), **attributes)
+
+    def segments(self) -> list[neo.Segment]:
+        """One Segment for each stretch between pauses."""
+        parts = self._parts()
+        segments = []
+        for index, (span, fragments) in enumerate(parts):
+            name = self.name if len(parts) == 1 else f"{self.name} part {index + 1}"
+            segment = neo.Segment(name=name)
+            segment.analogsignals.extend(self._signals(fragments))
+            self._add_marks(segment, span if len(parts) > 1 else self._whole_span(span))
+            segments.append(segment)
+        if len(parts) > 1:
+            (_, stop), (start, _) = parts[0][0], parts[1][0]
+            notify(
+                f"The clock of {self.name} jumps, first from {stop:.4f} s to {start:.4f} s. It "
+                f"was split into {len(parts)} segments, each at its true time."
+            )
+        self._report_gaps(segments)
+        return segments
+
+    def _parts(self) -> list[tuple[Span, dict[int, list[Fragment]]]]:
+        """The stretches in which some source has data, with each source's fragments in them."""
+        placed = []
+        for index, source in enumerate(self.sources):
+            check_rate(source.rate_hz)
+            restarts, stop, jitter = 0, -np.inf, max(0.002, 2 / source.rate_hz)
+            for fragment in (fragment for fragment in source.fragments if fragment.length > 0):
+                restarts += fragment.t_start_s < stop - jitter
+                stop = fragment.t_start_s + fragment.length / source.rate_hz
+                placed.append((restarts, fragment.t_start_s, stop, index, fragment))
+        placed.sort(key=lambda entry: entry[:2])
+        spans: list[list[float]] = []
+        members: list[dict[int, list[Fragment]]] = []
+        last_restarts = -1
+        for restarts, start, stop, index, fragment in placed:
+            if restarts != last_restarts or start - spans[-1][1] > self.pause_s:
+                spans.append([start, stop])
+                members.append(defaultdict(list))
+            spans[-1][1], last_restarts = max(spans[-1][1], stop), restarts
+            members[-1][index].append(fragment)
+        if len(spans) > MAX_STRETCHES:
+            raise InputError(
+                f"The clock of {self.name} jumps more than {MAX_STRETCHES} times, so its time "
+                "stamps seem to be damaged. Copy the recording again from its source."
+            )
+        parts = [((start, stop), own) for (start, stop), own in zip(spans, members, strict=True)]
+        return parts or [((np.inf, -np.inf), {})]
+
+    def _whole_span(self, signals: Span) -> Span:
+        """With no pause, the extent takes in every spike, whenever the signals were on."""
+        spans = [signals, self.span or signals]
+        spans += [(u.times_s.min(), u.times_s.max()) for u in self.units if len(u.times_s)]
+        if self.span is None and not np.isfinite(signals[0]):
+            spans.append((0.0, 0.0))
+        start, stop = min(span[0] for span in spans), max(span[1] for span in spans)
+        return float(start), float(stop)
+
+    def _signals(self, fragments: dict[int, list[Fragment]]) -> list[LazySignal]:
+        groups: dict[tuple[Any, ...], list[_Member]] = defaultdict(list)
+        for index, own in sorted(fragments.items()):
+            source = self.sources[index]
+            t_start_s = own[0].t_start_s
+            check_duration(own[-1].t_start_s - t_start_s, 0, f"A signal of {self.name}")
+            joined = EndToEnd(own, source.rate_hz)
+            for position, column in enumerate(source.columns):
+                units = units_of(column.unit)
+                sensor = column.sensor or sensor_by_name(column.name) or sensor_by_units(units)
+                stem = sensor_stem(column.name) if sensor in MOTION_SENSORS else ""
+                label = units.dimensionality.string
+                key = (source.name, stem, sensor, label, source.rate_hz, t_start_s, joined.length)
+                groups[key].append(_Member(source, joined, position, units))
+        signals = []
+        for (name, stem, sensor, _, _, t_start_s, _), members in groups.items():
+            if sensor != "electrode" and len(members) == 1 < len(members[0].source.columns):
+                name = f"{name} {members[0].source.columns[members[0].position].name}".strip()
+            size = _AXES if sensor in MOTION_SENSORS else len(members)
+            for start, stop in pairwise([*range(0, len(members), size), len(members)]):
+                signals.append(_signal(members[start:stop], stem or name, sensor, t_start_s))
+        return signals
+
+    def _add_marks(self, segment: neo.Segment, span: Span) -> None:
+        def within(marks: Times) -> Array:
+            return (marks.times_s >= span[0]) & (marks.times_s <= span[1])
+
+        for unit in self.units:
+            times = unit.times_s[within(unit)]
+            annotations = dict(unit.values)
+            # A unit that was watched for part of the time only has a span of its own.
+            start, stop = annotations.pop("span", span)
+            extent = float(times.min(initial=start)), float(times.max(initial=stop))
+            segment.spiketrains.append(make_train(times, extent, unit.name, **annotations))
+        for line in self.lines:
+            if (own := within(line)).any():
+                states = np.asarray(line.values, bool)[own]
+                segment.epochs.append(high_times(line.times_s[own], states, span, line.name))
+        for marks in self.events:
+            labels = np.asarray(marks.values, str)
+            if marks.durations_s is None:
+                if (own := within(marks)).any():
+                    segment.events.append(make_event(marks.times_s[own], labels[own], marks.name))
+                continue
+            own = (marks.times_s <= span[1]) & (marks.times_s + marks.durations_s >= span[0])
+            if own.any():
+                times, durations = marks.times_s[own], marks.durations_s[own]
+                segment.epochs.append(make_intervals(times, durations, labels[own], marks.name))
+
+    def _report_gaps(self, segments: list[neo.Segment]) -> None:
+        gaps: dict[str, list[float]] = defaultdict(list)
+        for signal in (signal for segment in segments for signal in segment.analogsignals):
+            rows = signal.annotations.get(GAP_ROWS, np.empty((0, 2)))
+            gaps[signal.name] += (np.diff(rows).ravel() / signal.rate_hz).tolist()
+        for name, lengths in gaps.items():
+            if lengths:
+                notify(
+                    f"{name} in {self.name} has {len(lengths)} gap{'s' * (len(lengths) > 1)}, "
+                    f"{sum(lengths):.4g} s in all. Samples keep their true times, with NaN between."
+                )
+
+
+class _Member(NamedTuple):
+    source: Source
+    read: EndToEnd
+    position: int
+    units: Any
+
+
+def sensor_stem(axis: str) -> str:
+    """ACC_X, ACC_Y and ACC_Z are one sensor, ACC."""
+    return re.sub(r"(?i)[-_ .]*([xyz]|\d)$", "", axis)
+
+
+def _signal(members: list[_Member], name: str, sensor: str | None, t_start_s: float) -> LazySignal:
+    source, read, _, units = members[0]
+    columns = [member.source.columns[member.position] for member in members]
+    sizes = np.array([float(member.units.magnitude) for member in members])
+    gain = sizes * [column.gain for column in columns]
+    offset = sizes * [column.offset for column in columns]
+    if not np.isfinite([gain, offset]).all():
+        raise InputError(f"The scale of {columns[0].name} is not a number: the header is damaged.")
+    annotations: dict[str, Any] = {"sensor": sensor} if sensor else {}
+    scales = {(c.rails, g, o) for c, g, o in zip(columns, gain, offset, strict=True)}
+    if len(scales) == 1 and columns[0].rails:
+        rails = sorted(float(rail * gain[0] + offset[0]) for rail in columns[0].rails)
+        annotations.update(rail_low=rails[0], rail_high=rails[1])
+    if len(read.gaps):
+        annotations[GAP_ROWS] = read.gaps
+    return LazySignal(
+        SideBySide([(member.read, member.position) for member in members]),
+        length=read.length,
+        rate_hz=source.rate_hz,
+        t_start_s=t_start_s,
+        units=units.units,
+        channel_names=[column.name for column in columns],
+        gain=gain,
+        offset=offset,
+        name=name or (columns[0].name if len(columns) == 1 else f"{source.rate_hz:g} Hz"),
+        file_origin=str(source.path) if source.path else None,
+        **annotations,
+    )
+
+
+def sorted_unit(electrode: str, unit: int, times_s: Array) -> Times:
+    """A unit of an online sorter, where 0 stands for spikes that were not sorted."""
+    name = f"{electrode} unit {unit}" if unit else f"{electrode} unsorted"
+    return Times(name, times_s, {"sorted": bool(unit), "electrode": electrode, "unit_id": unit})

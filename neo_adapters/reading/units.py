@@ -1,0 +1,48 @@
+"""Units as files spell them. A file's text never reaches the parser of `quantities` unchecked."""
+
+import re
+
+import quantities as pq
+
+_PLAIN = re.compile(r"[A-Za-z_]{1,20}0?(\*\*-?\d)?([*/][A-Za-z_]{1,20}(\*\*-?\d)?){0,3}")
+_NONE = pq.Quantity(1.0)
+_PREFIXES = {"": "", "micro": "u", "milli": "m", "u": "u", "m": "m"}
+_SPELLINGS = {
+    "g": pq.g_0,  # no recording of ours is in grams
+    "mg": pq.g_0 / 1000,
+    "m/s2": pq.m / pq.s**2,
+    "m/s/s": pq.m / pq.s**2,
+    "dps": pq.deg / pq.s,
+    "deg/sec": pq.deg / pq.s,
+    "degrees/s": pq.deg / pq.s,
+    "meters": pq.m,
+    "meters/second": pq.m / pq.s,
+    "celsius": pq.degC,
+    "amperes": pq.A,
+}
+
+
+def units_of(label: str) -> pq.Quantity:
+    """What one of the label's units is, such as 0.001 g_0. An unknown label is dimensionless."""
+    text = label.replace(" ", "").replace("µ", "u").replace("μ", "u").replace("°/", "deg/")
+    text = text.replace("²", "**2").replace("^", "**")
+    if volts := re.fullmatch(r"(micro|milli|u|m|)v(olts?)?", text.lower()):
+        text = f"{_PREFIXES[volts[1]]}V"
+    if text.lower() in _SPELLINGS:
+        return _SPELLINGS[text.lower()]
+    try:
+        return pq.Quantity(1.0, text).units if _PLAIN.fullmatch(text) else _NONE
+    except (LookupError, TypeError, ValueError, SyntaxError, AttributeError):
+        return _NONE
+
+
+def sensor_by_units(units: pq.Quantity) -> str | None:
+    """What a unit alone says about the sensor. Volts say nothing, but µV and mV are electrodes."""
+    if units.dimensionality.string in ("uV", "mV"):
+        return "electrode"
+    kind = units.simplified.dimensionality
+    if kind == (pq.m / pq.s**2).dimensionality:
+        return "accelerometer"
+    if units.dimensionality.string in ("deg/s", "rad/s"):
+        return "gyroscope"
+    return None

@@ -1,0 +1,1 @@
+"""One module for each format that needs more than Neo gives."""

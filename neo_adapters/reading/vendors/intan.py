@@ -1,0 +1,204 @@
+"""Intan .rhd and .rhs, in all three layouts, on Neo's parser of the header.
+
+Neo's own reader gives AUX a quarter of its rate where each signal has its own file, fails on a
+temperature channel and on a file that was cut short, and reads every time stamp on opening.
+"""
+
+import re
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import neo
+import numpy as np
+from neo.rawio.intanrawio import read_rhd, read_rhs
+
+from oscitrack.neo_adapters.lazy import ReadStored
+from oscitrack.neo_adapters.reading.clock import Stretch, find_stretches
+from oscitrack.neo_adapters.reading.digital import digital_lines
+from oscitrack.neo_adapters.reading.disk import DiskArray, RecordField, head, report_cut
+from oscitrack.neo_adapters.reading.failures import read_each
+from oscitrack.neo_adapters.reading.paths import listing
+from oscitrack.neo_adapters.reading.recording import INT16, Column, Recording, Source
+from oscitrack.neo_adapters.reading.stitching import Fragment, SideBySide
+from oscitrack.processing.errors import InputError, notify
+from oscitrack.processing.estimate import Array
+
+_MAGIC = {b"\x02\x27\x91\xc6": read_rhd, b"\xac\x27\x91\xd6": read_rhs}
+# Intan's signal types. A kind is: the name of its file, the prefix of a channel's file, the sensor.
+_KINDS = {
+    "amplifier": ("amplifier", "amp", "electrode"),
+    "AUX": ("auxiliary", "aux", "accelerometer"),
+    "supply": ("supply", "vdd", "other"),
+    "ADC": ("analogin", "board", "other"),
+    "temperature": ("temperature", "temp", "other"),
+    "digital": ("digitalin", "board", "other"),
+}
+_TYPES = {0: "amplifier", 1: "AUX", 2: "supply", 3: "ADC", 20: "temperature"}
+_DATA_FILE = re.compile(
+    r"(time|amplifier|auxiliary|supply|(analog|digital)(in|out)|(amp|aux|vdd|board)-.*)\.dat"
+)
+
+
+def locate(path: Path) -> Path | None:
+    """The file with the header."""
+    if path.suffix.lower() in (".rhd", ".rhs"):
+        return path
+    if _DATA_FILE.fullmatch(path.name):
+        headers = [path.with_name("info.rhd"), path.with_name("info.rhs")]
+        return next((header for header in headers if header.is_file()), None)
+    return None
+
+
+def files(header: Path) -> list[Path]:
+    """The header's file, and the data files beside it if there are any."""
+    beside = listing(header.parent)[0] if _has_data_beside(header) else []
+    return [header, *(path for path in beside if _DATA_FILE.fullmatch(path.name))]
+
+
+def read(headers: list[Path]) -> list[neo.Block]:
+    """A Block for each recording. Files that go on where another ends are one recording."""
+    chains: list[list[_File]] = []
+    for file in read_each(headers, _File, "Intan").values():
+        if chains and file.continues(chains[-1][-1]):
+            chains[-1].append(file)
+        else:
+            chains.append([file])
+    return [_recording(chain).block(chain[0].path) for chain in chains]
+
+
+def _has_data_beside(header: Path) -> bool:
+    return header.stem == "info"
+
+
+class _File:
+    """One header, with a reader for each kind of channel and the samples that it spans a row."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        parse = _MAGIC.get(head(path, 4))
+        if parse is None:
+            raise InputError(f"{path} does not begin as an Intan file does, so it is damaged.")
+        info, channels, fields, header_bytes, self._block_rows, _ = parse(path, "header-attached")
+        self.rate_hz = float(info["sampling_rate"])
+        self.channels: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        kinds = {**_TYPES, 4 if parse is read_rhd else 5: "digital"}
+        for channel in channels:
+            if kind := kinds.get(int(channel["signal_type"])):
+                self.channels[kind].append(channel)
+        self.readers: dict[str, tuple[ReadStored, int]] = {}
+        if _has_data_beside(path) and path.stat().st_size == header_bytes:
+            self.stretches = self._open_beside()
+        else:
+            self.stretches = self._open_attached(np.dtype(fields), header_bytes)
+        if not self.stretches:
+            raise InputError(f"{path} holds a header but no samples. Are its .dat files missing?")
+
+    def continues(self, other: "_File") -> bool:
+        return (
+            self.path.parent == other.path.parent
+            and self.stretches[0].first == other.stretches[-1].end
+            and (self.rate_hz, self.names()) == (other.rate_hz, other.names())
+        )
+
+    def names(self) -> list[str]:
+        return [c["native_channel_name"] for kind in self.readers for c in self.channels[kind]]
+
+    def fragments(self, kind: str) -> list[Fragment]:
+        read, step = self.readers[kind]
+        return [
+            Fragment(read, start // step, stop // step - start // step, first / self.rate_hz)
+            for start, stop, first in self.stretches
+        ]
+
+    def _open_attached(self, record: np.dtype, header_bytes: int) -> list[Stretch]:
+        records = DiskArray.filling(self.path, np.uint8, record.itemsize, header_bytes)
+        report_cut(self.path, (self.path.stat().st_size - header_bytes) % record.itemsize)
+        layout: Any = record.fields
+
+        def field(names: list[str]) -> RecordField:
+            kind = layout[names[0]][0]
+            positions = [layout[name][1] for name in names]
+            return RecordField(records, positions, kind.base, int(np.prod(kind.shape)))
+
+        for kind, channels in self.channels.items():
+            names = [channel["native_channel_name"] for channel in channels]
+            own = field(["USB board digital input channel"] if kind == "digital" else names)
+            read = partial(_read_signed, own) if kind == "amplifier" else own
+            self.readers[kind] = (read, self._block_rows // own.count)
+        numbers = field(["timestamp"])
+        return find_stretches(numbers.column, numbers.length, self.path.name)
+
+    def _open_beside(self) -> list[Stretch]:
+        numbers = DiskArray.filling(self.path.with_name("time.dat"), "<i4")
+        lengths = [numbers.length]
+        for kind, channels in self.channels.items():
+            stem, prefix, _ = _KINDS[kind]
+            dtype = "<i2" if kind == "amplifier" else "<u2"
+            shared = self.path.with_name(f"{stem}.dat")
+            names = {path.name: path for path in files(self.path)}
+            own = [names.get(f"{prefix}-{c['native_channel_name']}.dat") for c in channels]
+            read: ReadStored
+            if shared.is_file():
+                width = 1 if kind == "digital" else len(channels)
+                arrays = [DiskArray.filling(shared, dtype, width)]
+                read = arrays[0]
+            elif arrays := [DiskArray.filling(path, dtype) for path in own if path]:
+                self.channels[kind] = [c for c, path in zip(channels, own, strict=True) if path]
+                read = SideBySide([(array, 0) for array in arrays])
+                if kind == "digital":
+                    bits = [int(channel["native_order"]) for channel in self.channels[kind]]
+                    read = partial(_read_word, read, np.array(bits))
+            if len(arrays) < len(channels) and not shared.is_file() and kind != "temperature":
+                notify(f"Some {kind} files of {self.path.parent.name} are missing.")
+            if arrays:
+                # Here slow channels are held at the amplifier's rate, unless the length denies it.
+                length = min(array.length for array in arrays)
+                slow = round(self.rate_hz / channels[0]["sampling_rate"])
+                step = slow if abs(length * slow - numbers.length) < slow else 1
+                self.readers[kind] = (read, step)
+                lengths.append(length if step == 1 else numbers.length)
+        report_cut(self.path.parent, min(lengths) != max(lengths))
+        return find_stretches(numbers.column, min(lengths), self.path.parent.name)
+
+
+def _recording(chain: list[_File]) -> Recording:
+    first = chain[0]
+    name = first.path.parent.name if _has_data_beside(first.path) else first.path.stem
+    # Any jump in a count of samples is a border, as in Open Ephys files.
+    recording = Recording(name, pause_s=0.5 / first.rate_hz)
+    for kind, (_, step) in first.readers.items():
+        channels = first.channels[kind]
+        fragments = [fragment for file in chain for fragment in file.fragments(kind)]
+        if kind == "digital":
+            bits = {_name(channel): int(channel["native_order"]) for channel in channels}
+            recording.lines += digital_lines(fragments, 0, first.rate_hz, bits)
+        else:
+            columns = [_column(channel, kind) for channel in channels]
+            rate_hz = first.rate_hz / step
+            recording.sources.append(Source(kind, rate_hz, columns, fragments, first.path))
+    return recording
+
+
+def _name(channel: dict[str, Any]) -> str:
+    return str(channel.get("custom_channel_name") or channel["native_channel_name"])
+
+
+def _column(channel: dict[str, Any], kind: str) -> Column:
+    # Neo takes the temperature's steps of 0.01 °C for 0.001 °C.
+    gain = 0.01 if kind == "temperature" else channel["gain"]
+    offset, rails = (0.0, INT16) if kind == "amplifier" else (channel["offset"], (0, 65535))
+    return Column(_name(channel), channel["units"], gain, offset, _KINDS[kind][2], rails)
+
+
+def _read_signed(read: ReadStored, start: int, stop: int, columns: Array) -> Array:
+    """Zero volts is stored as 32768. As int16 it is zero, so that dropouts can be seen."""
+    values = read(start, stop, columns)
+    values ^= np.uint16(0x8000)
+    return values.view(np.int16)
+
+
+def _read_word(read: ReadStored, bits: Array, start: int, stop: int, columns: Array) -> Array:
+    lines = read(start, stop, np.arange(len(bits))) != 0
+    return (lines @ (1 << bits).astype(np.uint16))[:, None]

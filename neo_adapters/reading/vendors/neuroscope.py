@@ -1,0 +1,90 @@
+"""NeuroScope: a .xml description with wide-band .dat, or .lfp or .eeg, and Klusters' units.
+
+Neo's reader gives an .lfp or .eeg file the wide-band rate, 16 or 24 times too high.
+"""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import neo
+import numpy as np
+
+from oscitrack.neo_adapters.reading.disk import DiskArray, head, report_cut
+from oscitrack.neo_adapters.reading.objects import groups_of
+from oscitrack.neo_adapters.reading.paths import listing
+from oscitrack.neo_adapters.reading.recording import INT16, Column, Recording, Source, Times
+from oscitrack.neo_adapters.reading.stitching import Fragment
+from oscitrack.processing.errors import InputError, notify
+
+_DATA = (".dat", ".lfp", ".eeg")
+
+
+def locate(path: Path) -> Path | None:
+    """The data file: the one given, or for the description the first that there is."""
+    description = path.with_suffix(".xml") if path.suffix in (".xml", *_DATA) else None
+    if not (description and description.is_file()):
+        return None
+    if b"<acquisitionSystem" not in head(description, 1 << 14):
+        return None
+    data = (path.with_suffix(suffix) for suffix in (path.suffix, *_DATA) if suffix != ".xml")
+    return next((file for file in data if file.is_file()), None)
+
+
+def files(data: Path) -> list[Path]:
+    """The data file, its description and the sorted units."""
+    pattern = re.compile(re.escape(data.stem) + r"\.(res|clu)\.\d+")
+    units = [path for path in listing(data.parent)[0] if pattern.fullmatch(path.name)]
+    return [data, data.with_suffix(".xml"), *units]
+
+
+def one_each(paths: list[Path]) -> list[Path]:
+    """Of a .dat and the .lfp made from it, only the .lfp, which is all that ripples need."""
+    chosen = {p.with_suffix(""): p for p in sorted(paths, key=lambda p: _DATA.index(p.suffix))}
+    for path in paths:
+        if path not in chosen.values():
+            notify(f"{chosen[path.with_suffix('')].name} was read in place of {path.name}.")
+    return [path for path in paths if path in chosen.values()]
+
+
+def read(data: Path) -> list[neo.Block]:
+    """One Block."""
+    root = ElementTree.parse(data.with_suffix(".xml")).getroot()
+
+    def number(name: str) -> float:
+        text = root.findtext(f".//{name}")
+        if not text:
+            raise InputError(f"{data.with_suffix('.xml')} does not give {name}. Add it there.")
+        return float(text)
+
+    bits, wide_hz = int(number("nBits")), number("acquisitionSystem/samplingRate")
+    rate_hz = wide_hz if data.suffix == ".dat" else number("lfpSamplingRate")
+    samples = DiskArray.filling(data, "<i2" if bits <= 16 else "<i4", int(number("nChannels")))
+    report_cut(data, data.stat().st_size % (samples.width * samples.dtype.itemsize))
+    gain = number("voltageRange") * 1e6 / 2**bits / number("amplification")
+    rails = INT16 if bits == 16 else None
+    columns = [Column(f"ch{index}", "uV", gain, rails=rails) for index in range(samples.width)]
+    source = Source("", rate_hz, columns, [Fragment(samples, 0, samples.length, 0.0)], data)
+    recording = Recording(data.stem, [source])
+    for path in files(data):
+        clusters = path.with_name(path.name.replace(".res.", ".clu."))
+        if clusters != path and clusters.is_file():
+            recording.units += _units(path, clusters, wide_hz)
+    return [recording.block(data)]
+
+
+def _units(times: Path, clusters: Path, rate_hz: float) -> list[Times]:
+    times_s = np.array(times.read_bytes().split(), np.int64) / rate_hz
+    ids = np.array(clusters.read_bytes().split(), np.int64)[1:]  # the first line counts them
+    if len(ids) != len(times_s):
+        notify(f"{times.name} and {clusters.name} differ in length, and were left out.")
+        return []
+    qualities = {0: {"quality": "noise"}, 1: {"quality": "mua"}}
+    return [
+        Times(
+            f"group {times.suffix[1:]} unit {unit}",
+            times_s[own],
+            {"sorted": unit > 1, "unit_id": unit, **qualities.get(unit, {})},
+        )
+        for unit, own in groups_of(ids)
+    ]
