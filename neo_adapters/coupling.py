@@ -15,7 +15,7 @@ from oscitrack.neo_adapters.track_channels import channel_estimate, channel_name
 from oscitrack.neo_adapters.tracks import Track, make_epoch, result_annotations
 from oscitrack.processing.coupling.locking import default_window_s, locking_course
 from oscitrack.processing.coupling.phases import on_one_clock, shared_span
-from oscitrack.processing.coupling.significance import Locking, holm, overall_locking
+from oscitrack.processing.coupling.significance import NEVER_SHARED, Locking, holm, overall_locking
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Estimate
 from oscitrack.processing.threads import map_threads
@@ -224,7 +224,7 @@ def rank_by_locking(
         name, unit = _one_channel(track, None, "Each of unit_tracks")
         start_s, stop_s = shared_span(unit, limb)
         if stop_s <= start_s:
-            return name, Locking(math.nan, math.nan, 1.0, 0.0, 0.0)
+            return name, NEVER_SHARED
         return name, overall_locking(on_one_clock(unit, limb))
 
     tracks = [unit_tracks] if isinstance(unit_tracks, Track) else unit_tracks

@@ -10,6 +10,12 @@ from oscitrack.processing.coupling.phases import Pair
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.runs import true_runs
 
+# Each multiple of the phases, and its share of the false positives. A multiple wanders further, so
+# it shows tight locking in less time.
+_MULTIPLES = {1: 0.7, 2: 0.15, 4: 0.15}
+_TIGHT = 0.4
+_PIECE_COHERENCE_TIMES = 6
+
 
 class Locking(NamedTuple):
     """The overall result. ``coherence_s`` is how long such rhythms stay in step by chance."""
@@ -21,21 +27,30 @@ class Locking(NamedTuple):
     coherence_s: float
 
 
+NEVER_SHARED = Locking(math.nan, math.nan, 1.0, 0.0, 0.0)
+
+
 def overall_locking(pair: Pair) -> Locking:
     """The locking value over the time in which both rhythms are present, and its p-value."""
     shared = pair.shared[::2]  # still above any difference in frequency, so none folds to zero
-    count, rate_hz = int(shared.sum()), pair.rate_hz / 2
+    count = int(shared.sum())
     if count == 0:
-        return Locking(math.nan, math.nan, 1.0, 0.0, 0.0)
-    phasors = np.stack([_phasor(phase[::2], shared) for phase in (pair.phase_a, pair.phase_b)])
-    total = complex(np.sum(phasors[0] * phasors[1].conj(), dtype=complex))
-    variance = max(_chance_power(phasors, shared), _chance_power_by_bout(phasors, shared), count)
+        return NEVER_SHARED
+    angles = np.where(shared, [pair.phase_a[::2], pair.phase_b[::2]], 0).astype(np.float32)
+    phasors = (np.cos(angles) + 1j * np.sin(angles)) * shared
+    means, powers, p_value = [], [], 1.0
+    for multiple, share in _MULTIPLES.items():
+        means.append(complex(np.sum(phasors[0] * phasors[1].conj(), dtype=complex)) / count)
+        if multiple == 1 or abs(means[-1]) > _TIGHT:
+            powers.append(_chance_power(phasors, shared))
+            p_value = min(p_value, math.exp(-(abs(count * means[-1]) ** 2) / powers[-1]) / share)
+        phasors = phasors * phasors
     return Locking(
-        value=min(abs(total) / count, 1.0),
-        phase_difference=math.atan2(total.imag, total.real),
-        p_value=max(math.exp(-(abs(total) ** 2) / variance), 1e-300),
+        value=min(abs(means[0]), 1.0),
+        phase_difference=math.atan2(means[0].imag, means[0].real),
+        p_value=max(p_value, 1e-300),
         shared_s=float(pair.shared.sum() / pair.rate_hz),
-        coherence_s=variance / count / rate_hz,
+        coherence_s=powers[0] / count / (pair.rate_hz / 2),
     )
 
 
@@ -47,31 +62,24 @@ def holm(p_values: Array) -> Array:
     return np.minimum(corrected, 1.0)
 
 
-def _phasor(phase: Array, shared: Array) -> Array:
-    angle = np.where(shared, phase, 0).astype(np.float32)
-    return (np.cos(angle) + 1j * np.sin(angle)) * shared
-
-
-def _lag_products(phasors: Array, pairs: Array, size: int) -> float:
-    """Σ R_a(τ) R_b*(τ) / pairs(τ) over all lags, where R sums a phasor's own lagged products."""
-    spectra = fft(phasors, size)
-    own = ifft(spectra.real**2 + spectra.imag**2)[..., : pairs.shape[-1]]
-    terms = (own[0] * own[1].conj()).real / np.maximum(pairs, 1) * (pairs > 0.5)
-    return float(2 * terms.sum() - terms[..., 0].sum())
-
-
 def _chance_power(phasors: Array, shared: Array) -> float:
-    """The expected squared sum of the phase difference's phasor, if the rhythms are independent."""
-    size = next_fast_len(2 * len(shared), real=True)
+    """The expected squared sum of the phase difference's phasor, if the rhythms are independent.
+
+    It is the largest of several estimates, each of which is too small in some kind of record.
+    """
+    count, size = int(shared.sum()), next_fast_len(2 * len(shared), real=True)
     pairs = irfft(np.abs(rfft(shared * 1.0, size)) ** 2, size)[: len(shared)]
-    return _lag_products(phasors, pairs, size)
+    products = _lag_products(phasors, size, len(shared))
+    whole = max(_over_lags(products, pairs), _over_lags(products, np.array(count)), count)
+    piece = 2 ** math.ceil(math.log2(_PIECE_COHERENCE_TIMES * whole / count))
+    return max(whole, _power_by_piece(phasors, shared, piece))
 
 
-def _chance_power_by_bout(phasors: Array, shared: Array) -> float:
-    """The same with each bout alone, since bouts that differ in frequency may each be steady."""
-    starts, stops = true_runs(shared).T
-    if len(starts) == 1:
-        return 0.0
+def _power_by_piece(phasors: Array, shared: Array, longest: int) -> float:
+    """Rhythms that differ between bouts, or drift, may yet be steady and alike for a while."""
+    edges = np.arange(0, len(shared), longest)
+    cuts = edges[shared[edges] & shared[edges - 1] & (edges > 0)]
+    starts, stops = (np.sort(np.append(ends, cuts)) for ends in true_runs(shared).T)
     lengths = stops - starts
     widths = 2 ** np.ceil(np.log2(lengths)).astype(int)
     total = 0.0
@@ -79,5 +87,19 @@ def _chance_power_by_bout(phasors: Array, shared: Array) -> float:
         chosen, offsets = widths == width, np.arange(width)
         pairs = lengths[chosen, None] - offsets
         indices = np.minimum(starts[chosen, None] + offsets, len(shared) - 1)
-        total += _lag_products(phasors[:, indices] * (pairs > 0), pairs, 2 * width)
+        pieces = np.take(phasors, indices, axis=1) * (pairs > 0)
+        total += _over_lags(_lag_products(pieces, 2 * width, width), pairs)
     return total
+
+
+def _lag_products(phasors: Array, size: int, lags: int) -> Array:
+    """Re R_a(τ) R_b*(τ), where R sums a phasor's products with itself at the lag τ."""
+    spectra = fft(phasors, size)
+    own = ifft(spectra.real**2 + spectra.imag**2)[..., :lags]
+    return (own[0] * own[1].conj()).real
+
+
+def _over_lags(products: Array, pairs: Array) -> float:
+    """Sum over positive and negative lags, dividing by the pairs of samples at each."""
+    terms = products / np.maximum(pairs, 1) * (pairs > 0.5)
+    return float(2 * terms.sum() - terms[..., 0].sum())
