@@ -79,10 +79,10 @@ def run_window(feed: Feed, *, title: str = "oscitrack") -> None:
         raise InputError(reason)
     import pyqtgraph as pg
 
-    from oscitrack.viewers.window import Window
+    from oscitrack.viewers.window.main import Window
 
     application = pg.mkQApp("oscitrack")
-    window = Window(feed, title=title)
+    window = Window(feed, title=title, remember=True)
     window.closed.connect(application.quit)
     window.show()
     with _closing_on_signals(window):

@@ -17,9 +17,13 @@ LIMB, SPIKES, LFP = "limb_tremor", "spike_tremor", "lfp_rhythm"
 
 @dataclass(frozen=True)
 class Restart:
-    """The clock begins again at ``start_s``, and all that was drawn is forgotten."""
+    """The clock begins again at ``start_s``, and all that was drawn is forgotten.
+
+    With ``stop_s``, a whole recording follows: all of it is kept, and nothing scrolls by itself.
+    """
 
     start_s: float = 0.0
+    stop_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -149,6 +153,14 @@ class Status:
 
 
 @dataclass(frozen=True)
+class Segments:
+    """A file's segments, and the one that is shown. As a control, it asks for another."""
+
+    titles: tuple[str, ...]
+    index: int
+
+
+@dataclass(frozen=True)
 class Close:
     """Close the window, as on SIGTERM or when the other end of a pipe has gone."""
 
@@ -173,9 +185,10 @@ Update = (
     | Mark
     | Channels
     | Status
+    | Segments
     | Close
 )
-Control = Choice | Watch
+Control = Choice | Watch | Segments
 
 
 class Feed(Protocol):

@@ -1,0 +1,1 @@
+"""The look that the docks share, and the plots that they draw on."""

@@ -1,0 +1,134 @@
+"""Plots on the shared clock: what they have in common to draw, and what the mouse does."""
+
+from typing import Any
+
+import numpy as np
+from pyqtgraph.Qt import QtCore
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
+from oscitrack.viewers.drawing import theme
+from oscitrack.viewers.drawing.axes import SteadyScale
+from oscitrack.viewers.drawing.plot import Plot
+from oscitrack.viewers.model.history import Series, highest, lowest
+from oscitrack.viewers.model.session import Session
+
+INTERVAL_SDS = 1.96
+_ZOOM_PER_NOTCH = 1.25
+_NOTCH = 120
+_MOST_MARKS = 150
+
+
+def padded(band: Band) -> Band:
+    """Limits that leave a little room round a band."""
+    margin = 0.08 * (band[1] - band[0])
+    return band[0] - margin, band[1] + margin
+
+
+class TimePlot(Plot):
+    """The wheel zooms, a drag pans, and a click moves the cursor, for all docks at once."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._timeline = session.timeline
+
+    @property
+    def view(self) -> tuple[float, float]:
+        """The times at the left and right edges."""
+        return self._timeline.start_s, self._timeline.stop_s
+
+    def trace(
+        self,
+        series: Series,
+        name: str,
+        colour: str,
+        scale: SteadyScale,
+        *,
+        least_half: float = 0.0,
+        events: tuple[Array, Array, str] | None = None,
+    ) -> float:
+        """Begin the plot with a waveform, scaled to fit. It returns half of the scale.
+
+        ``events`` are rising starts, their stops, and the colour of the waveform between them.
+        """
+        is_dense = series.stride(self._timeline.span_s, 4 * self.pixels) > 1
+        stride = series.stride(self._timeline.span_s, 1.6 * self.pixels) if is_dense else 1
+        times_s, low = series.reduce(name, *self.view, stride, lowest)
+        _, high = series.reduce(name, *self.view, stride, highest)
+        self.begin(self.view, limits := scale.fit(np.concatenate([low, high]), least_half))
+        layers = [(low, high, colour)]
+        if events is not None and len(events[0]):
+            starts, stops, event_colour = events
+            reach_s = stride / series.rate_hz / 2
+            latest = starts.searchsorted(times_s + reach_s) - 1
+            inside = np.where((latest >= 0) & (times_s - reach_s <= stops[latest]), 1.0, np.nan)
+            layers.append((low * inside, high * inside, event_colour))
+        for lower, upper, ink in layers:
+            if is_dense:
+                self.envelope(times_s, lower, upper, ink)
+            else:
+                self.line(times_s, lower, ink)
+        return (limits[1] - limits[0]) / 2
+
+    def track(
+        self, series: Series, colour: str, *, interval: bool, width: int = 2, opacity: float = 1.0
+    ) -> None:
+        """The frequency wherever a rhythm is present, perhaps with its 95% interval."""
+        times_s, fields = self.track_values(series)
+        frequency = fields["frequency"]
+        if "presence" in fields:
+            frequency = np.where(fields["presence"] > PRESENCE_THRESHOLD, frequency, np.nan)
+        if interval and "frequency_sd" in fields:
+            reach = INTERVAL_SDS * fields["frequency_sd"]
+            self.band(times_s, frequency - reach, frequency + reach, colour, 0.35)
+        self.line(times_s, frequency, colour, width, opacity)
+
+    def track_values(self, series: Series) -> tuple[Array, dict[str, Array]]:
+        """A track's fields in view, at about the plot's resolution."""
+        stride = series.stride(self._timeline.span_s, self.pixels / 1.5)
+        return series.clearest(
+            "presence" if "presence" in series else "frequency", *self.view, stride
+        )
+
+    def finish(self, *caption: tuple[str, str], name_marks: bool = False) -> None:
+        """Lay the TTL marks, the cursor and the caption over what was drawn."""
+        marks = self._session.store.marks.between(*self.view)
+        marks = marks[:: 1 + len(marks) // _MOST_MARKS]
+        for rising, opacity in ((True, 0.55), (False, 0.25)):
+            if len(times_s := np.array([m.time_s for m in marks if m.rising == rising])):
+                self.spans(times_s, times_s, theme.TEXT, opacity)
+        free_from = sum(self.text_width(text) + 8.0 for text, _ in caption)
+        for mark in marks if name_marks else ():
+            if mark.rising and (left := self.x_of(mark.time_s) + 2) >= free_from:
+                free_from = self.text(mark.label, left, 9, theme.TEXT, backed=True) + 20
+        if not self._timeline.following:
+            cursor_s = np.array([self._timeline.cursor_s])
+            self.spans(cursor_s, cursor_s, theme.WARNING, 0.9)
+        self.caption(*caption)
+
+    def wheelEvent(self, event: Any) -> None:
+        notches = event.delta() / _NOTCH
+        sideways = event.orientation() == QtCore.Qt.Orientation.Horizontal
+        if sideways or event.modifiers() & QtCore.Qt.KeyboardModifier.ShiftModifier:
+            self._timeline.pan(-0.1 * notches * self._timeline.span_s)
+        else:
+            self._timeline.zoom(_ZOOM_PER_NOTCH**-notches, self._time_at(event.pos()))
+        self._handled(event)
+
+    def mouseDragEvent(self, event: Any) -> None:
+        self._timeline.pan(self._time_at(event.lastPos()) - self._time_at(event.pos()))
+        self._handled(event)
+
+    def mouseClickEvent(self, event: Any) -> None:
+        # A click that only brings the window to the front must not stop a live display.
+        if not self._timeline.following:
+            self._timeline.point_at(self._time_at(event.pos()))
+        self._handled(event)
+
+    def _time_at(self, point: QtCore.QPointF) -> float:
+        return self._timeline.start_s + point.x() / self.pixels * self._timeline.span_s
+
+    def _handled(self, event: Any) -> None:
+        event.accept()
+        self._session.touch()

@@ -1,0 +1,1 @@
+"""What the docks show, and which part of it is in view."""

@@ -1,0 +1,90 @@
+"""The heartbeat of a set of docks: it polls the feed, and says when to draw."""
+
+import time
+
+from pyqtgraph.Qt import QtCore
+
+from oscitrack.viewers import updates
+from oscitrack.viewers.model.store import Source, Store
+from oscitrack.viewers.model.timeline import Timeline
+
+_FRAME_MS = 28
+_FIGURES_S = 0.25  # numbers that change faster cannot be read
+
+
+class Session(QtCore.QObject):
+    """A feed, what has come from it, and what the user is looking at."""
+
+    frame = QtCore.Signal()  # redraw the plots
+    figures = QtCore.Signal()  # refresh numbers, tables and controls
+    moved = QtCore.Signal()  # the user has moved the cursor or the view
+    close_requested = QtCore.Signal()
+
+    def __init__(self, feed: updates.Feed, parent: QtCore.QObject | None = None) -> None:
+        super().__init__(parent)
+        self.feed = feed
+        self.store = Store()
+        self.timeline = Timeline(self.store)
+        self._picked = {updates.LIMB: "", updates.LFP: ""}
+        self._frame_due = self._figures_due = True
+        self._stepped_s = self._figured_s = time.monotonic()
+        self.timer = QtCore.QTimer(self)
+        self.timer.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
+        self.timer.setInterval(_FRAME_MS)
+        self.timer.timeout.connect(self.step)
+
+    def names(self, kind: str) -> tuple[str, ...]:
+        """The sources of a kind that the user can choose from."""
+        return self.store.lfp_names() if kind == updates.LFP else tuple(self.store.sources[kind])
+
+    def picked_name(self, kind: str) -> str:
+        """The sensor or LFP channel on show: the user's pick while it lasts, or else the first."""
+        names = self.names(kind)
+        return self._picked[kind] if self._picked[kind] in names else next(iter(names), "")
+
+    def picked(self, kind: str) -> Source | None:
+        """What has come for the sensor or LFP channel on show."""
+        return self.store.sources[kind].get(self.picked_name(kind))
+
+    def pick(self, kind: str, name: str) -> None:
+        """Show another sensor or LFP channel."""
+        self._picked[kind] = name
+        if kind == updates.LFP:
+            self.feed.send(updates.Watch(name))
+        self.redraw()
+
+    def touch(self) -> None:
+        """Note that the user has changed the view. The next frame shows it."""
+        self._frame_due = self._figures_due = True
+        self.moved.emit()
+
+    def step(self) -> None:
+        """Take what the feed has, and draw if anything has changed."""
+        now_s = time.monotonic()
+        elapsed_s, self._stepped_s = now_s - self._stepped_s, now_s
+        changed = self._take_updates() or (self.timeline.running and not self.store.is_live)
+        self.timeline.advance(elapsed_s)
+        self._frame_due |= changed
+        self._figures_due |= changed
+        if self._figures_due and now_s - self._figured_s >= _FIGURES_S:
+            self.redraw()
+        elif self._frame_due:
+            self._frame_due = False
+            self.frame.emit()
+
+    def redraw(self) -> None:
+        """Bring everything up to date at once."""
+        self._frame_due = self._figures_due = False
+        self._figured_s = time.monotonic()
+        self.figures.emit()
+        self.frame.emit()
+
+    def _take_updates(self) -> bool:
+        news = self.feed.poll()
+        for update in news:
+            self.store.apply(update)
+            if isinstance(update, updates.Restart):
+                self.timeline.restart()
+            elif isinstance(update, updates.Close):
+                self.close_requested.emit()
+        return bool(news)

@@ -1,0 +1,152 @@
+"""All that the docks can show, kept up to date from a feed's messages."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.estimate import Array
+from oscitrack.viewers import updates
+from oscitrack.viewers.model.history import Series, SpikeTimes, Timed
+from oscitrack.viewers.updates import LFP, LIMB, SPIKES
+
+LIVE_HISTORY_S = 300.0
+
+_DRAWN_FIELDS = {
+    LIMB: ("frequency", "frequency_sd", "presence", "amplitude", "tremor", "voluntary"),
+    SPIKES: ("frequency", "frequency_sd", "presence"),
+    LFP: ("frequency", "frequency_sd", "presence", "amplitude"),
+}
+_TOUCHING_S = 0.05
+
+
+@dataclass(eq=False)
+class Source:
+    """What has come for one sensor, unit or LFP channel."""
+
+    name: str
+    number: int  # in order of arrival, among those of its kind
+    keep_s: float
+    band: Band | None = None
+    unit: str = ""
+    track: Series | None = None
+    trace: Series | None = None
+    image: Series | None = None
+    image_rows_hz: tuple[float, float] = (0.0, 1.0)  # the bottom and top edges
+    spikes: SpikeTimes = field(init=False)
+    ripples: Timed[updates.Ripple] = field(init=False)
+    movement: Timed[updates.Movement] = field(init=False)
+    locking: dict[str, Timed[float]] = field(default_factory=dict)  # by sensor
+
+    def __post_init__(self) -> None:
+        self.spikes = SpikeTimes(self.keep_s)
+        self.ripples, self.movement = Timed(self.keep_s), Timed(self.keep_s)
+
+
+class Store:
+    """The last five minutes of a stream, or the whole of a recording's segment."""
+
+    def __init__(self) -> None:
+        self.status = updates.Status("", "waiting")
+        self.channels: updates.Channels | None = None
+        self.segments = updates.Segments((), 0)
+        self._restart(updates.Restart())
+
+    @property
+    def first_s(self) -> float:
+        """The earliest time that can still be shown."""
+        return max(self.start_s, self.now_s - self._keep_s)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to draw yet."""
+        return not any(self.sources.values())
+
+    def lfp_names(self) -> tuple[str, ...]:
+        """The LFP channels that can be watched, whether or not anything has come for them."""
+        if self.channels is None:
+            return tuple(self.sources[LFP])
+        names, chosen = self.channels.names, self.channels.choice.lfp
+        return self.channels.lfp_sources or tuple(names[index] for index in chosen)
+
+    def apply(self, update: updates.Update) -> None:
+        """Take in one message."""
+        match update:
+            case updates.TrackStretch():
+                self._add_track(update)
+            case updates.Spikes(source, times_s):
+                self._source(SPIKES, source).spikes.add(np.asarray(times_s, float))
+            case updates.Clock(now_s) if self.is_live:
+                self.now_s = max(self.now_s, now_s)
+            case updates.Columns():
+                self._add_columns(update)
+            case updates.BandTrace(source, start_s, rate_hz, values, unit):
+                lfp = self._source(LFP, source)
+                lfp.unit = unit or lfp.unit
+                lfp.trace = self._grown(lfp.trace, start_s, rate_hz, {"values": np.ravel(values)})
+            case updates.Ripple():
+                self._source(LFP, update.source).ripples.add(update.start_s, update)
+            case updates.Movement():
+                self._add_movement(update)
+            case updates.Locking(source, sensor, value):
+                locking = self._source(SPIKES, source).locking
+                values = locking.setdefault(sensor, Timed(self._keep_s))
+                values.add(self.now_s if self.is_live else -math.inf, value)
+            case updates.Mark():
+                self.marks.add(update.time_s, update)
+            case updates.Status():
+                self.status = update
+            case updates.Channels():
+                self.channels = update
+            case updates.Segments():
+                self.segments = update
+            case updates.Restart():
+                self._restart(update)
+
+    def _restart(self, restart: updates.Restart) -> None:
+        self.is_live = restart.stop_s is None
+        self.start_s = restart.start_s
+        self.now_s = restart.start_s if restart.stop_s is None else restart.stop_s
+        self._keep_s = LIVE_HISTORY_S if self.is_live else math.inf
+        self.sources: dict[str, dict[str, Source]] = {LIMB: {}, SPIKES: {}, LFP: {}}
+        self.marks: Timed[updates.Mark] = Timed(self._keep_s)
+
+    def _source(self, kind: str, name: str) -> Source:
+        known = self.sources[kind]
+        if name not in known:
+            known[name] = Source(name, len(known), self._keep_s)
+        return known[name]
+
+    def _grown(
+        self, series: Series | None, start_s: float, rate_hz: float, fields: dict[str, Array]
+    ) -> Series | None:
+        if not len(next(iter(fields.values()))):
+            return series
+        if series is not None and series.extend(start_s, rate_hz, fields):
+            return series
+        return Series(start_s, rate_hz, fields, self._keep_s)
+
+    def _add_track(self, stretch: updates.TrackStretch) -> None:
+        source, estimate = self._source(stretch.kind, stretch.source), stretch.estimate
+        source.band, source.unit = stretch.band, stretch.unit or source.unit
+        given = ((name, getattr(estimate, name)) for name in _DRAWN_FIELDS[stretch.kind])
+        fields = {name: values.reshape(-1) for name, values in given if values is not None}
+        source.track = self._grown(source.track, estimate.start_s, estimate.rate_hz, fields)
+
+    def _add_columns(self, columns: updates.Columns) -> None:
+        source, picture = self._source(columns.kind, columns.source), columns.spectrogram
+        rows_hz = picture.extent[2:]
+        earlier = source.image if rows_hz == source.image_rows_hz else None
+        fields = {"power_db": picture.power_db}
+        source.image = self._grown(earlier, picture.start_s, 1 / picture.step_s, fields)
+        source.image_rows_hz = rows_hz
+
+    def _add_movement(self, span: updates.Movement) -> None:
+        spans = self._source(LIMB, span.source).movement
+        if spans.items and (last := spans.items[-1]).start_s <= span.start_s:
+            if last.label == span.label and span.start_s <= last.stop_s + _TOUCHING_S:
+                spans.items[-1] = replace(last, stop_s=max(last.stop_s, span.stop_s))
+                return
+            spans.items[-1] = replace(last, stop_s=min(last.stop_s, span.start_s))
+        spans.add(span.start_s, span)

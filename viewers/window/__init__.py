@@ -1,0 +1,1 @@
+"""The frame round the docks: their arrangement, the toolbar and the status line."""
