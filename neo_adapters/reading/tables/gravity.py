@@ -39,4 +39,5 @@ def rotation_unit(rotation: Array, acceleration: Array, rate_hz: float) -> str |
 
 def _means(values: Array, size: int) -> Array:
     size = max(1, size)
-    return values[: len(values) // size * size].reshape(-1, size, 3).mean(axis=1)
+    blocks = values[: len(values) // size * size].reshape(-1, size, 3)
+    return np.nansum(blocks, axis=1) / np.isfinite(blocks).sum(axis=1)

@@ -36,7 +36,7 @@ _IDENTITY = re.compile(
 )
 _BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]\W*$")
 _GLUED_AXIS = re.compile(
-    r"(acc|accel|tion|meter|gyro?|scope|rate|mag|compass|ity|vel|pos|^gf|^[abgmvw])[xyz]$"
+    r"(acc|accel|tion|meter|gyro?|scope|rate|mag|compass|ity|vel|pos|^g ?f|^[abgmvw])[xyz]$"
 )
 _TURNS = {"roll": "x", "pitch": "y", "yaw": "z"}
 

@@ -50,10 +50,12 @@ def find_timing(times: Array, examples: Array) -> Timing:
     if worst <= 0.02 * period:
         return Timing(float(times[0]), float(times[-1] - times[0]) / (count - 1), count)
     step = typical_step(times) or period
-    batch = count / (1 + np.count_nonzero(np.diff(times) > 0.45 * step))
-    window = int(max(64, 8 * batch))
+    batches = np.diff(np.flatnonzero(np.diff(times) > 0.45 * step), prepend=-1, append=count - 1)
+    batch = batches.mean()
+    window = int(max(64, 8 * batch, min(2 * batches.max(), 2000)))
+    del batches
     slots = _slots(times, step, window)
-    steady = _smoothed(times, slots, 4 * window)
+    steady = _smoothed(times, slots, 4 * window, step)
     if batch < 1.5 and _stamps_are_true(times, steady, examples, step):
         steady = times
         slots = slots if np.array_equal(slots, np.arange(count)) else (times - times[0]) / step
@@ -116,7 +118,7 @@ def _slots(times: Array, step: float, window: int) -> Array:
     return slots + np.cumsum(lost)
 
 
-def _smoothed(times: Array, slots: Array, window: int) -> Array:
+def _smoothed(times: Array, slots: Array, window: int, step: float) -> Array:
     """The stamps without their jitter: a line through each stretch, and its slow drift."""
     steady = np.array(times)
     edges = [0, *(np.flatnonzero(np.diff(slots) > 5) + 1), len(times)]
@@ -125,8 +127,19 @@ def _smoothed(times: Array, slots: Array, window: int) -> Array:
         if last - first > 2 and times[last - 1] > times[first]:
             start, period, _ = _straight_line(slots[rows], times[rows])
             line = start + period * slots[rows]
-            steady[rows] = line + uniform_filter1d(times[rows] - line, window, mode="reflect")
+            steady[rows] = line + _drift(times[rows] - line, window, step)
     return steady
+
+
+def _drift(departures: Array, window: int, step: float) -> Array:
+    """A moving mean that leaves out the rows which a stall held back."""
+    drift = uniform_filter1d(departures, window)
+    distance = np.abs(departures - drift)
+    is_usual = distance <= max(3 * step, 5 * np.median(distance[:_EXAMINED_ROWS]))
+    if is_usual.all():
+        return drift
+    share = uniform_filter1d(is_usual.astype(float), window)
+    return np.where(share > 0.1, uniform_filter1d(departures * is_usual, window) / share, drift)
 
 
 def _stamps_are_true(times: Array, steady: Array, examples: Array, step: float) -> bool:
