@@ -30,6 +30,7 @@ _HOMES = {
     "track_limb_tremor": "neo_adapters.limb",
     "classify_movement": "neo_adapters.movement",
     "predict_tremor": "neo_adapters.prediction",
+    "limb_spectrogram": "neo_adapters.limb_spectrogram",
     "summarize_tremor": "neo_adapters.tremor_summary",
     "calibrate_accelerometer": "neo_adapters.calibration",
     "CausalLimbTracker": "processing.limb.causal",
