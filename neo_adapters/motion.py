@@ -1,6 +1,7 @@
 """One motion sensor, checked and brought to a working rate, for every limb function."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,8 @@ class Motion:
     signal : LazySignal
         At the working rate (100 to 200 Hz for the usual band, or the input's if that is lower),
         with NaN in gaps.
+    raw : LazySignal
+        As it was given.
     source : str
         The sensor's name.
     band : tuple of float
@@ -49,6 +52,7 @@ class Motion:
     """
 
     signal: LazySignal
+    raw: LazySignal
     source: str
     band: Band
     sensor: str | None
@@ -87,7 +91,16 @@ def prepare_motion(
             f"{source!r} is clipped on {names} for {total_s:.3g} s. The amplitude is unreliable "
             "there: see the track's 'clipped' epochs."
         )
-    return Motion(working, source, limits, *sensor_of(raw), clipped)
+    return Motion(working, raw, source, limits, *sensor_of(raw), clipped)
+
+
+def check_no_settings(settings: Mapping[str, Any]) -> None:
+    """Refuse settings that were given to a default method."""
+    if settings:
+        raise InputError(
+            f"The default method tunes itself and takes no settings, but got {', '.join(settings)}. "
+            "Check the spelling, or name the method that they belong to."
+        )
 
 
 def sensor_of(signal: Any) -> tuple[str | None, float | None]:

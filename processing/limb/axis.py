@@ -1,0 +1,148 @@
+"""The tremor's direction among a sensor's axes, and its phase along that direction."""
+
+import math
+
+import numpy as np
+
+from oscitrack.processing.compiling import kernel
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
+from oscitrack.processing.limb.ridge import decaying_sums
+from oscitrack.processing.limb.scale import MOST_AXES
+
+_AXIS_S = 0.7
+_HOLD_S = 0.3
+_LEVEL_S = 2.0
+_SQUARINGS = 4
+
+
+@kernel
+def step_means(
+    values: Array, carrier: Array, regressors: Array, weights: Array, residual: Array, size: int
+) -> tuple[Array, Array, Array]:
+    """Means over each step of ``size`` samples.
+
+    Returns the fundamental's weights and the residual at the carrier, as real and imaginary
+    parts shaped (steps, 3, 4); the carrier's phase; and the share of samples that are not lost.
+    """
+    steps = -(-len(values) // size)
+    means, phase, share = np.zeros((steps, MOST_AXES, 4)), np.zeros(steps), np.zeros(steps)
+    for step in range(steps):
+        first, count = step * size, 0
+        stop = min(first + size, len(values))
+        for index in range(first, stop):
+            phase[step] += carrier[index] / (stop - first)
+            if math.isnan(values[index, 0]):
+                continue
+            count += 1
+            for axis in range(MOST_AXES):
+                for part in range(2):
+                    means[step, axis, part] += weights[index, axis, part]
+                    means[step, axis, 2 + part] += (
+                        2 * residual[index, axis] * regressors[index, part]
+                    )
+        for axis in range(MOST_AXES):
+            for part in range(4):
+                means[step, axis, part] /= max(count, 1)
+        # A last step that is cut short has its phase at another time than the rest.
+        share[step] = count / size if stop - first == size else 0.0
+    return means, phase, share
+
+
+@kernel
+def follow_axis(means: Array, presence: Array, held: Array, step_s: float) -> tuple[Array, Array]:
+    """The major axis of the tremor's ellipse at each step, and the last one seen with tremor.
+
+    Both are shaped (steps, 3). Each axis is sought from the held one, so its sign never flips
+    within an episode. ``held`` is the one to start with, or zeros.
+    """
+    steps = len(means)
+    scatter, products = np.empty((steps, MOST_AXES, MOST_AXES)), np.empty(steps)
+    for row in range(MOST_AXES):
+        for column in range(row + 1):
+            for step in range(steps):
+                products[step] = (
+                    means[step, row, 0] * means[step, column, 0]
+                    + means[step, row, 1] * means[step, column, 1]
+                )
+            sums = decaying_sums(products, _AXIS_S / step_s)
+            for step in range(steps):
+                scatter[step, row, column] = scatter[step, column, row] = sums[step]
+    axes, helds = np.empty((steps, MOST_AXES)), np.empty((steps, MOST_AXES))
+    work, last = np.empty((MOST_AXES, MOST_AXES)), held.copy()
+    if last[0] == last[1] == last[2] == 0:
+        first = 0
+        while first < steps - 1 and presence[first] <= PRESENCE_THRESHOLD:
+            first += 1
+        strongest = 0
+        for axis in range(MOST_AXES):
+            if scatter[first, axis, axis] > scatter[first, strongest, strongest]:
+                strongest = axis
+        last[strongest] = 1.0
+    for step in range(steps):
+        _leading_direction(scatter[step], last, work, axes[step])
+        pull = step_s / _HOLD_S if presence[step] > PRESENCE_THRESHOLD else 0.0
+        if step == 0 and held[0] == held[1] == held[2] == 0 and pull > 0:
+            pull = 1.0
+        for axis in range(MOST_AXES):
+            last[axis] += pull * (axes[step, axis] - last[axis])
+        length = math.sqrt(last[0] ** 2 + last[1] ** 2 + last[2] ** 2)
+        for axis in range(MOST_AXES):
+            last[axis] /= length
+            helds[step, axis] = last[axis]
+    return axes, helds
+
+
+@kernel
+def _leading_direction(scatter: Array, near: Array, work: Array, direction: Array) -> None:
+    """Power iteration by repeated squaring, which overwrites ``scatter``."""
+    for _ in range(_SQUARINGS):
+        gain = 1 / (scatter[0, 0] + scatter[1, 1] + scatter[2, 2] + 1e-300)
+        for row in range(MOST_AXES):
+            for column in range(MOST_AXES):
+                work[row, column] = gain * scatter[row, column]
+        for row in range(MOST_AXES):
+            for column in range(MOST_AXES):
+                total = 0.0
+                for inner in range(MOST_AXES):
+                    total += work[row, inner] * work[inner, column]
+                scatter[row, column] = total
+    length = 0.0
+    for row in range(MOST_AXES):
+        total = 1e-12 * near[row]
+        for column in range(MOST_AXES):
+            # The nudge lets the axis leave a direction that is exactly square to the tremor.
+            total += scatter[row, column] * (near[column] + 1e-4 / (1 + math.pi * column))
+        direction[row] = total
+        length += total * total
+    for row in range(MOST_AXES):
+        direction[row] /= math.sqrt(length)
+
+
+@kernel
+def measure_phase(
+    means: Array, carrier: Array, share: Array, axes: Array, step_s: float
+) -> tuple[Array, Array]:
+    """The tremor's unwrapped phase at each step, and its precision relative to its neighbours'.
+
+    The residual is put back, so that the errors are nearly independent from step to step.
+    """
+    steps = len(means)
+    phase, power, along = np.empty(steps), np.empty(steps), np.empty(4)
+    angle = 0.0
+    for step in range(steps):
+        for part in range(4):
+            along[part] = 0.0
+            for axis in range(MOST_AXES):
+                along[part] += axes[step, axis] * means[step, axis, part]
+        square = along[0] ** 2 + along[1] ** 2
+        correction = 0.0
+        if square > 0:
+            turn = math.atan2(along[1], along[0]) - angle
+            angle += turn - 2 * math.pi * math.floor(turn / (2 * math.pi) + 0.5)
+            correction = (along[3] * along[0] - along[2] * along[1]) / square
+        phase[step] = carrier[step] + angle + min(max(correction, -2.0), 2.0)
+        power[step] = share[step] * square
+    level, count = decaying_sums(power, _LEVEL_S / step_s), decaying_sums(share, _LEVEL_S / step_s)
+    for step in range(steps):
+        power[step] = power[step] * count[step] / level[step] if power[step] > 0 else 0.0
+    return phase, power

@@ -1,0 +1,147 @@
+"""How much each frequency of a frame looks like the fundamental of a tremor.
+
+One small network scores every candidate from the shape of the spectrum round it. It sees ratios
+of powers alone, so no unit or gain matters. ``python -m benchmarks.fit_tremor_evidence`` fits it.
+"""
+
+import json
+import math
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.compiling import kernel
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.limb.scale import TREMOR_BAND, band_scale
+from oscitrack.processing.limb.spectra import (
+    BIN_HZ,
+    LONG,
+    PAST,
+    SHORT,
+    SHORT_WHITE,
+    WHITE,
+    WIDE,
+    WIDE_WHITE,
+)
+
+Layers = list[tuple[Array, Array]]
+
+
+def _flanks(row: int, reference: int, *offsets_hz: float) -> list[tuple[int, float, float, int]]:
+    return [(row, 1.0, sign * offset, reference) for offset in offsets_hz for sign in (-1, 1)]
+
+
+# (row, multiple, offset, reference): the row at multiple * f + offset, over the reference row at f.
+_RATIOS = [
+    # How sharp is the peak, and how far does it stand above its neighbours?
+    *_flanks(WHITE, WHITE, 0.25, 0.5, 0.75),
+    *_flanks(WIDE_WHITE, WHITE, 1.25, 2.25, 3.5),
+    *_flanks(LONG, LONG, 0.5),
+    *_flanks(WIDE, LONG, 1.25, 2.25, 3.5),
+    # Does it point another way than the background?
+    (WHITE, 1.0, 0.0, LONG),
+    # Is it there now, and was it there before?
+    *_flanks(SHORT_WHITE, SHORT_WHITE, 0.5, 1.5, 2.5),
+    (SHORT, 1.0, 0.0, LONG),
+    (SHORT_WHITE, 1.0, 0.0, WHITE),
+    *_flanks(PAST, PAST, 0.5, 1.0, 2.0),
+    (PAST, 1.0, 0.0, WHITE),
+    # Is it a harmonic of something else, or has it one of its own?
+    *[(LONG, multiple, 0.0, LONG) for multiple in (1 / 3, 1 / 2, 2 / 3, 3 / 2, 2.0)],
+    *[(WHITE, multiple, 0.0, WHITE) for multiple in (1 / 2, 2.0)],
+    *[(WIDE_WHITE, multiple, 0.0, WHITE) for multiple in (1 / 2, 2.0)],
+    (WIDE_WHITE, 0.5, 1.25, WHITE),
+    (WIDE_WHITE, 0.5, -1.25, WHITE),
+    (SHORT, 0.5, 0.0, SHORT),
+    # How large are slow movement and fast noise beside it?
+    *[(WIDE, 0.0, frequency_hz, LONG) for frequency_hz in (0.75, 1.75, 15.0)],
+]
+_RIVALS = (LONG, WHITE, SHORT_WHITE)  # rows whose highest value in the band is compared too
+FEATURES = len(_RATIOS) + len(_RIVALS) + 2
+
+_LARGEST_RATIO = 9.0  # natural log; what a noise-free signal shows beyond this means nothing more
+_SPREAD = 3.0
+_BATCH_FRAMES = 32  # so that the layers stay in the cache
+
+
+class Evidence:
+    """Scores the candidate frequencies of a band, in frames that have ``bins`` bins."""
+
+    def __init__(self, band: Band, bins: int, layers: Layers | None = None) -> None:
+        bin_hz = BIN_HZ * band_scale(band)
+        first, last = math.floor(band[0] / bin_hz + 1e-6), math.ceil(band[1] / bin_hz - 1e-6)
+        self._places = np.arange(first, min(last, bins - 1) + 1)
+        self.candidates_hz = self._places * bin_hz
+        rows, multiples, offsets_hz, references = np.array(_RATIOS).T
+        wanted = np.outer(self._places, multiples) + offsets_hz / BIN_HZ
+        self._above = (rows * bins + np.clip(np.round(wanted), 1, bins - 1)).astype(np.uint32)
+        self._below = (references * bins + self._places[:, None]).astype(np.uint32)
+        self._heights = np.log2(np.clip(self._places * BIN_HZ, *TREMOR_BAND) / 6)
+        self._layers = layers
+
+    def features(self, frames: Array, fill: Array) -> Array:
+        """What the network sees, shaped (frames, candidates, FEATURES)."""
+        features = np.empty((len(frames), len(self._places), FEATURES), np.float32)
+        _gather(frames, fill, self._above, self._below, self._places, self._heights, features)
+        return features
+
+    def log_odds(self, frames: Array, fill: Array) -> Array:
+        """Log odds of a tremor at each candidate against no tremor, shaped (frames, candidates)."""
+        *hidden, (last_weights, last_bias) = self._layers or fitted_layers()
+        scores = np.empty((len(frames), len(self._places)))
+        for start in range(0, len(frames), _BATCH_FRAMES):
+            batch = slice(start, start + _BATCH_FRAMES)
+            units = self.features(frames[batch], fill[batch]).reshape(-1, FEATURES)
+            for weights, bias in hidden:
+                units = units @ weights
+                _rectify(units, bias)
+            scores[batch] = (units @ last_weights + last_bias).reshape(-1, len(self._places))
+        return scores
+
+
+@cache
+def fitted_layers() -> Layers:
+    """The weights and biases that come with the package."""
+    text = files("oscitrack.processing.limb").joinpath("evidence.json").read_text("utf-8")
+    return [
+        (np.array(layer["weights"], np.float32), np.array(layer["bias"], np.float32))
+        for layer in json.loads(text)["layers"]
+    ]
+
+
+@kernel
+def _gather(
+    frames: Array,
+    fill: Array,
+    above: Array,
+    below: Array,
+    places: Array,
+    heights: Array,
+    features: Array,
+) -> None:
+    ratios = above.shape[1]
+    limit, gain = np.float32(_LARGEST_RATIO), np.float32(1 / _SPREAD)
+    for frame in range(len(frames)):
+        flat = frames[frame].ravel()
+        for candidate in range(len(places)):
+            for index in range(ratios):
+                ratio = flat[above[candidate, index]] - flat[below[candidate, index]]
+                features[frame, candidate, index] = gain * min(max(ratio, -limit), limit)
+            features[frame, candidate, -2] = heights[candidate]
+            features[frame, candidate, -1] = 2 * (1 - fill[frame])
+        for index, row in enumerate(_RIVALS):
+            highest = frames[frame, row, places[0]]
+            for place in places:
+                highest = max(highest, frames[frame, row, place])
+            for candidate in range(len(places)):
+                ratio = highest - frames[frame, row, places[candidate]]
+                features[frame, candidate, ratios + index] = gain * min(ratio, limit)
+
+
+@kernel
+def _rectify(units: Array, bias: Array) -> None:
+    for row in range(len(units)):
+        for column in range(len(bias)):
+            units[row, column] = max(units[row, column] + bias[column], np.float32(0))
