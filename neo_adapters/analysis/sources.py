@@ -15,7 +15,6 @@ from oscitrack.neo_adapters.analysis.selection import pick
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy
 from oscitrack.neo_adapters.results.grouping import is_result
-from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 
 _MOTION_UNITS = [pq.m / pq.s**2, pq.m / pq.s, pq.m, pq.rad / pq.s, pq.g]  # g: as users mean it
@@ -233,14 +232,3 @@ def _distinct(names: Iterable[str]) -> list[str]:
         seen[name] += 1
         distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return distinct
-
-
-def require_sources(plans: list[Plan]) -> None:
-    """Stop, with the reasons, where there is nothing at all to analyse."""
-    if any(plan.sources or any(not unit.reason for unit in plan.units) for plan in plans):
-        return
-    left_out = {item.reason: item.name for p in plans for item in [*p.channels, *p.units][::-1]}
-    reasons = "".join(f" {name} is left out: {reason}." for reason, name in left_out.items())
-    raise InputError(
-        "There is nothing to analyse." + (reasons or " The recording has no signals or units.")
-    )

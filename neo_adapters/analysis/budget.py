@@ -1,0 +1,83 @@
+"""How much of each result is kept, so that 384 channels and 500 units stay a usable size."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import neo
+import numpy as np
+
+from oscitrack.neo_adapters.analysis.marks import span_of
+from oscitrack.neo_adapters.analysis.planning import SegmentPlan
+from oscitrack.neo_adapters.analysis.settings import Settings
+from oscitrack.neo_adapters.tracks import AnyTrack, parts_of
+from oscitrack.processing.checks import MAX_DURATION_S
+from oscitrack.processing.errors import notify
+
+_TRACK_SAMPLES = 3_000_000  # for all units together, and again for all LFP channels
+_SPECTROGRAM_COLUMNS = 100_000
+_RASTER_SPIKES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The highest rate at which tracks are kept, and the size of the pictures."""
+
+    spike_rate_hz: float
+    lfp_rate_hz: float
+    spectrogram_columns: int
+    keeps_spikes: bool
+
+
+def budget_for(plans: Sequence[SegmentPlan], settings: Settings) -> Budget:
+    """Share the allowance out over a recording's sources."""
+    trains = [unit.train for each in plans for unit in each.plan.units if not unit.reason]
+    lfp = [c.stream for each in plans for c in each.plan.channels if c.use == "lfp"]
+    spike_rate_hz, lfp_rate_hz = (
+        math.inf if settings.full_tracks else _TRACK_SAMPLES / max(_total_s(items), 1.0)
+        for items in (trains, lfp)
+    )
+    return Budget(
+        spike_rate_hz,
+        lfp_rate_hz,
+        spectrogram_columns=min(4000, max(200, _SPECTROGRAM_COLUMNS // (1 + len(trains + lfp)))),
+        keeps_spikes=sum(train.shape[0] for train in trains) <= _RASTER_SPIKES,
+    )
+
+
+def _total_s(items: list[Any]) -> float:
+    spans = (span_of([item]) for item in items)
+    # One source with a stray time is refused later, and must not starve the others.
+    return sum(stop - start for start, stop in spans if stop - start < MAX_DURATION_S)
+
+
+def thinned(track: AnyTrack, highest_rate_hz: float) -> AnyTrack:
+    """The track with only every n-th sample, where its rate is too high. Episodes stay whole."""
+    step = math.ceil(float(track.frequency.sampling_rate) / highest_rate_hz)
+    if step <= 1:
+        return track
+    notify(
+        f"To keep the results small, {track.kind} tracks are kept at up to {highest_rate_hz:.3g} "
+        "samples a second. Tables and episodes come from the whole tracks. To keep every sample, "
+        "choose fewer sources or set full_tracks (--full-tracks)."
+    )
+    signals = {
+        name: _every(step, part)
+        for name, part in parts_of(track).items()
+        if isinstance(part, neo.AnalogSignal)
+    }
+    return replace(track, **signals)
+
+
+def _every(step: int, signal: neo.AnalogSignal) -> neo.AnalogSignal:
+    return neo.AnalogSignal(
+        signal.magnitude[::step].astype(np.float32),
+        signal.units,
+        t_start=signal.t_start,
+        sampling_rate=signal.sampling_rate / step,
+        name=signal.name,
+        array_annotations=dict(signal.array_annotations),
+        thinned_by=step,
+        **signal.annotations,
+    )

@@ -1,0 +1,55 @@
+"""A motion sensor: calibration, tremor and movement."""
+
+from oscitrack.neo_adapters.analysis.settings import Settings
+from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of, summaries
+from oscitrack.neo_adapters.calibration import calibrate_accelerometer
+from oscitrack.neo_adapters.lazy import LazySignal
+from oscitrack.neo_adapters.limb import track_motion
+from oscitrack.neo_adapters.motion import Motion, prepare_motion, sensor_of
+from oscitrack.neo_adapters.movement import classify_motion
+from oscitrack.neo_adapters.progress import Report
+from oscitrack.neo_adapters.results.model import SourceResult
+from oscitrack.processing.errors import InputError, notify
+
+_WINDOW_CYCLES = 6
+
+
+def prepare(signal: LazySignal, context: Context, threads: int, report: Report) -> Motion:
+    """The sensor at its working rate, calibrated if the settings say how."""
+    calibrated = _calibrated(signal, context.settings)
+    return prepare_motion(calibrated, context.settings.limb_band, threads=threads, report=report)
+
+
+def track(motion: Motion, context: Context) -> SourceResult:
+    """The tremor, with its summaries and its spectrogram."""
+    found, signal = track_motion(motion, method=context.settings.limb_method), motion.signal
+    return SourceResult(
+        found.kind,
+        motion.source,
+        track=found,
+        rows=summaries(found, context, signal),
+        spectrogram=picture_of(signal, motion.band, _WINDOW_CYCLES, context),
+    )
+
+
+def add_movement(found: SourceResult, motion: Motion) -> None:
+    """Label the phases of movement."""
+    found.movement = classify_motion(motion, found.track)
+
+
+def _calibrated(signal: LazySignal, settings: Settings) -> LazySignal:
+    if settings.sensitivity is None and not settings.fit_gravity:
+        return signal
+    sensor, to_si = sensor_of(signal)
+    if to_si is not None or sensor not in (None, "accelerometer"):
+        notify(f"{signal.name} is not an uncalibrated accelerometer, so it was left as it is.")
+        return signal
+    if settings.fit_gravity:
+        try:
+            return calibrate_accelerometer(signal)
+        except InputError as error:
+            kept = "--sensitivity is used" if settings.sensitivity else "it stays uncalibrated"
+            notify(f"{signal.name} could not be fitted to gravity, so {kept}. {error}")
+    if settings.sensitivity is None:
+        return signal
+    return calibrate_accelerometer(signal, sensitivity=settings.sensitivity)

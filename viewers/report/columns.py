@@ -1,0 +1,75 @@
+"""Rows of results as the report's tables: which columns, their headings and their digits."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from oscitrack.neo_adapters.results.model import Row
+from oscitrack.viewers.report.figures import unit_name
+
+_ROWS_SHOWN = 12
+
+# Key: heading, and the format of a number.
+_COLUMNS = {
+    "rank": ("Rank", "d"),
+    "source": ("Source", ""),
+    "marks": ("Marks", ""),
+    "label": ("Label", ""),
+    "start_s": ("Start (s)", ".2f"),
+    "stop_s": ("Stop (s)", ".2f"),
+    "analyzed_s": ("Time (s)", ".1f"),
+    "count": ("Ripples", "d"),
+    "rate_per_minute": ("A minute", ".1f"),
+    "present_share": ("Present", ".0%"),
+    "episode_count": ("Episodes", "d"),
+    "median_frequency_hz": ("Frequency (Hz)", ".2f"),
+    "frequency_iqr_hz": ("Its IQR (Hz)", ".2f"),
+    "median_duration_s": ("Duration (s)", ".3f"),
+    "median_amplitude": ("Amplitude", ".3g"),
+    "displacement_mm": ("Displacement (mm)", ".3g"),
+    "rotation_deg": ("Rotation (°)", ".3g"),
+    "harmonic_ratio": ("Harmonic ratio", ".2f"),
+    "stability_index_hz": ("Stability index (Hz)", ".2f"),
+    "limb": ("Limb", ""),
+    "locking_value": ("Locking", ".2f"),
+    "phase_difference_rad": ("Lead (rad)", ".2f"),
+    "shared_s": ("Both present (s)", ".1f"),
+    "corrected_p_value": ("Corrected p", ".2g"),
+    "locked": ("Locked", ""),
+}
+
+
+class Table(NamedTuple):
+    """Text cells. ``numeric`` says which columns align to the right."""
+
+    headings: list[str]
+    numeric: list[bool]
+    cells: list[list[str]]
+    left_out: int
+
+
+def table_of(rows: Sequence[Row], without: Sequence[str] = (), most: int = _ROWS_SHOWN) -> Table:
+    """The known columns that have a value, for the first ``most`` rows."""
+    shown = rows[:most]
+    keys = [
+        key
+        for key in _COLUMNS
+        if key not in without and any(row.get(key) is not None for row in shown)
+    ]
+    return Table(
+        headings=[_COLUMNS[key][0] for key in keys],
+        numeric=[bool(_COLUMNS[key][1]) for key in keys],
+        cells=[[_text(row, key) for key in keys] for row in shown],
+        left_out=len(rows) - len(shown),
+    )
+
+
+def _text(row: Row, key: str) -> str:
+    value: Any = row.get(key)
+    if key == "label" and row.get("scope") == "outside":
+        return "(outside the marks)"
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    text = format(value, _COLUMNS[key][1])
+    return f"{text} {unit_name(row['amplitude_unit'])}" if key == "median_amplitude" else text

@@ -1,0 +1,221 @@
+"""The report's figures. Users' names stay in the page round them, where they remain text."""
+
+import base64
+import io
+from typing import Any
+
+import neo
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from PIL import Image
+
+from oscitrack.neo_adapters.results.model import Row, SegmentResult, SourceResult
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
+from oscitrack.viewers import palette
+
+_WIDTH_INCHES, _DPI = 11.0, 100
+_POINTS = 4000
+_UNIT_NAMES = {"1/s": "spikes/s", "m/s**2": "m/s²", "uV": "µV", "dimensionless": "no unit"}
+_TRACK_COLOUR = palette.VERMILION
+
+
+def unit_name(unit: str) -> str:
+    """A unit as people write it."""
+    return _UNIT_NAMES.get(unit, unit.replace("**2", "²").replace("g_0", "g"))
+
+
+def track_figure(source: SourceResult, segment: SegmentResult) -> str:
+    """The spectrogram with the track over it, then amplitude and presence."""
+    track = source.track
+    assert track is not None
+    rows = [("frequency", 2.3)]
+    rows += [
+        (name, size)
+        for name, size in (("amplitude", 0.9), ("presence", 0.55))
+        if getattr(track, name) is not None
+    ]
+    if source.movement is not None:
+        rows.append(("movement", 0.22))
+    figure, axes = _stacked([size for _, size in rows], 0.8 if source.movement is not None else 0.5)
+    panels = dict(zip((name for name, _ in rows), axes, strict=True))
+    times, frequency = _points(track.frequency)
+    present = np.isfinite(frequency)
+    if track.presence is not None:
+        presence = _points(track.presence)[1]
+        present &= presence > PRESENCE_THRESHOLD
+        panels["presence"].fill_between(times, presence, color=palette.GREEN, alpha=0.6, lw=0)
+        panels["presence"].axhline(PRESENCE_THRESHOLD, color="0.4", lw=0.6, ls=":")
+        panels["presence"].set(ylim=(0, 1.02), yticks=[0, 1], ylabel="Presence")
+    _draw_frequency(figure, panels["frequency"], source, present)
+    if track.amplitude is not None:
+        amplitude, panel = _points(track.amplitude)[1], panels["amplitude"]
+        panel.plot(times, amplitude, color="0.75", lw=0.7)
+        panel.plot(times, np.where(present, amplitude, np.nan), color=palette.BLUE, lw=1.2)
+        unit = unit_name(track.amplitude.dimensionality.string)
+        panel.set_ylabel(f"Amplitude\n({unit})", parse_math=False)
+        panel.set_ylim(bottom=0)
+        for mark in segment.marks:
+            _spans(panel, mark, np.ones(len(mark), bool), palette.ORANGE, alpha=0.18)
+    if source.movement is not None:
+        _draw_movement(figure, panels["movement"], source.movement)
+    axes[-1].set(
+        xlabel="Time (s)", xlim=(float(track.frequency.t_start), float(track.frequency.t_stop))
+    )
+    return _png(figure)
+
+
+def ripple_figure(source: SourceResult) -> str:
+    """Example ripples, and beneath them the peak-aligned median and quartiles."""
+    pictures = source.pictures
+    figure = Figure(figsize=(_WIDTH_INCHES, 4.3), dpi=_DPI)
+    examples = figure.subplots(1, 6, sharey=True, gridspec_kw=_margins(0.62, 0.92, 0.12))
+    for panel in examples:
+        panel.set_axis_off()
+    times_ms = pictures["example_times_s"] * 1000
+    shown = zip(examples, pictures["examples"], pictures["example_events"], strict=False)
+    scale = np.nanmax(np.abs(pictures["examples"][:, 1]))
+    for panel, (wide, in_band), (peak_s, frequency_hz) in shown:
+        wide = wide - np.nanmedian(wide)
+        panel.plot(times_ms, 1.5 * wide / np.nanmax(np.abs(wide)) + 2.5, color="0.3", lw=0.7)
+        panel.plot(times_ms, in_band / scale, color=palette.BLUE, lw=0.8)
+        panel.set_title(f"{peak_s:.3f} s, {frequency_hz:.0f} Hz", fontsize=9)
+        panel.set_axis_on()
+        panel.spines[["left", "top", "right"]].set_visible(False)
+        panel.tick_params(left=False, labelleft=False, labelsize=8)
+    examples[0].set_ylabel("In band      Wide", fontsize=9)
+    unit = unit_name(source.rows["ripples"][0]["amplitude_unit"])
+    labels = [f"Envelope ({unit})", "Frequency (Hz)", "Frequency change (Hz/s)"]
+    profiles = figure.subplots(1, 3, gridspec_kw=_margins(0.12, 0.48, 0.32))
+    times_ms = pictures["profile_times_s"] * 1000
+    for panel, label, (low, median, high) in zip(
+        profiles, labels, pictures["profile"], strict=True
+    ):
+        panel.fill_between(times_ms, low, high, color=palette.SKY, alpha=0.45, lw=0)
+        panel.plot(times_ms, median, color=palette.BLUE)
+        panel.set_xlabel("Time from the peak (ms)")
+        panel.set_ylabel(label, parse_math=False)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.ticklabel_format(useOffset=False)
+    return _png(figure)
+
+
+def locking_figure(rows: list[Row]) -> str:
+    """Each unit's locking value and phase against the limb, numbered by rank."""
+    figure = Figure(figsize=(3.6, 3.6), dpi=_DPI)
+    panel: Any = figure.add_axes((0.13, 0.13, 0.74, 0.74), projection="polar")
+    for row in rows:
+        if row["locking_value"] is not None:
+            place = row["phase_difference_rad"], row["locking_value"]
+            colour = _TRACK_COLOUR if row["locked"] else "white"
+            panel.plot(*place, "o", markerfacecolor=colour, markeredgecolor="0.2", clip_on=False)
+            if row["rank"] <= 10:
+                panel.annotate(row["rank"], place, xytext=(4, 4), textcoords="offset points")
+    panel.set(ylim=(0, 1), yticks=[0.5, 1])
+    panel.tick_params(labelsize=8)
+    return _png(figure)
+
+
+def _margins(bottom: float, top: float, between: float) -> dict[str, float]:
+    return {"left": 0.075, "right": 0.985, "bottom": bottom, "top": top, "wspace": between}
+
+
+def _stacked(heights: list[float], below: float) -> tuple[Figure, list[Any]]:
+    """Panels of the given heights in inches. Fixed places are much quicker than a layout engine."""
+    gap = 0.16
+    total = sum(heights) + gap * len(heights) + below
+    figure = Figure(figsize=(_WIDTH_INCHES, total), dpi=_DPI)
+    axes: list[Any] = []
+    top = total - gap
+    for height in heights:
+        place = (0.075, (top - height) / total, 0.845, height / total)
+        axes.append(figure.add_axes(place, sharex=axes[0] if axes else None))
+        axes[-1].spines[["top", "right"]].set_visible(False)
+        axes[-1].ticklabel_format(useOffset=False)
+        top -= height + gap
+    for panel in axes[:-1]:
+        panel.tick_params(labelbottom=False)
+    return figure, axes
+
+
+def _points(signal: neo.AnalogSignal) -> tuple[Array, Array]:
+    step = -(-len(signal) // _POINTS)
+    values = signal.magnitude[::step, 0]
+    period_s = step / float(signal.sampling_rate)
+    return float(signal.t_start) + np.arange(len(values)) * period_s, values
+
+
+def _draw_frequency(figure: Figure, panel: Any, source: SourceResult, present: Array) -> None:
+    track, image = source.track, source.spectrogram
+    assert track is not None
+    times, frequency = _points(track.frequency)
+    shown = np.where(present, frequency, np.nan)
+    if track.frequency_sd is not None:
+        reach = 1.96 * _points(track.frequency_sd)[1]
+        panel.fill_between(
+            times, shown - reach, shown + reach, color=palette.ORANGE, alpha=0.5, lw=0
+        )
+    panel.plot(times, shown, color=_TRACK_COLOUR, lw=1.4)
+    if source.ripples is not None and len(source.ripples):
+        events = source.ripples.array_annotations
+        size = 5 if len(source.ripples) < 200 else 2
+        panel.plot(
+            events["peak_time_s"],
+            events["peak_frequency_hz"],
+            "o",
+            ms=size,
+            mfc=palette.YELLOW,
+            mec="k",
+            mew=size / 8,
+        )
+    panel.set_ylabel("Frequency (Hz)")
+    if image is not None and np.isfinite(image.power_db).any():
+        median, high = np.nanpercentile(image.power_db, [50, 99.9])
+        picture = panel.imshow(
+            image.power_db.T,
+            extent=image.extent,
+            origin="lower",
+            aspect="auto",
+            cmap="bone_r",
+            vmin=min(max(median, high - 40), high - 3),
+            vmax=high + 3,
+            zorder=0,
+        )
+        box = panel.get_position()
+        bar = figure.colorbar(picture, figure.add_axes((0.93, box.y0, 0.011, box.height)))
+        bar.set_label("Power (dB)", fontsize=8, labelpad=1)
+        bar.ax.tick_params(labelsize=8)
+        panel.set_ylim(image.extent[2:])
+
+
+def _draw_movement(figure: Figure, panel: Any, movement: neo.Epoch) -> None:
+    keys = []
+    for label, colour in palette.MOVEMENT_COLOURS.items():
+        if (chosen := movement.labels == label).any():
+            _spans(panel, movement, chosen, colour)
+            keys.append(Patch(color=colour, label=label.replace("_", " ")))
+    panel.set_yticks([])
+    panel.set_ylabel("Class", rotation=0, ha="right", va="center")
+    figure.legend(
+        handles=keys, loc="lower center", ncols=6, frameon=False, fontsize=9, borderaxespad=0.1
+    )
+
+
+def _spans(panel: Any, epoch: neo.Epoch, chosen: Array, colour: str, alpha: float = 1.0) -> None:
+    spans = np.column_stack([epoch.times.magnitude, epoch.durations.magnitude])[chosen]
+    limits = panel.get_ylim()
+    panel.broken_barh(
+        spans, (0, 1), transform=panel.get_xaxis_transform(), color=colour, alpha=alpha, lw=0
+    )
+    panel.set_ylim(limits)
+
+
+def _png(figure: Figure) -> str:
+    """A data address. With a palette, the picture is a third of the size."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    file = io.BytesIO()
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "PNG")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

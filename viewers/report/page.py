@@ -1,0 +1,110 @@
+"""What goes where on the report's one page."""
+
+from collections import Counter
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from oscitrack.neo_adapters.results.model import Results, Row, SegmentResult, SourceResult
+from oscitrack.viewers.report import figures
+from oscitrack.viewers.report.columns import table_of
+
+_KINDS = {"limb_tremor": "Limb tremor", "spike_tremor": "Units", "lfp_rhythm": "LFP and ripples"}
+_DRAWN_OF_A_KIND = 64
+_OVERVIEW_ROWS = 1000
+_WHOLE_RECORD = ("start_s", "stop_s", "analyzed_s")
+_NOT_PARAMETERS = {"kind", "source", "field", "oscitrack_version"}
+
+
+def write_report(path: Path, results: Results) -> None:
+    """Write one HTML file that needs no network and runs no script."""
+    text = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(text)
+    drawn = _drawn(results)
+    page = template.render(
+        results=results,
+        segments=[_segment(segment, drawn) for segment in results.segments],
+        problems=results.table("problems"),
+        settings=_settings(results.settings),
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _drawn(results: Results) -> set[int]:
+    """The sources that get figures: all, or where there are hundreds, the most rhythmic."""
+    sources = [source for segment in results.segments for source in segment.sources]
+    counts: Counter[str] = Counter()
+    drawn = set()
+    for source in sorted(sources, key=_interest, reverse=True):
+        counts[source.kind] += 1
+        if counts[source.kind] <= _DRAWN_OF_A_KIND:
+            drawn.add(id(source))
+    return drawn
+
+
+def _interest(source: SourceResult) -> tuple[int, float]:
+    ripples = 0 if source.ripples is None else len(source.ripples)
+    return ripples, source.rows["tracks"][0]["present_s"] or 0.0
+
+
+def _segment(segment: SegmentResult, drawn: set[int]) -> dict[str, Any]:
+    sections = []
+    for kind, heading in _KINDS.items():
+        if sources := [source for source in segment.sources if source.kind == kind]:
+            sections.append(_section(heading, sources, segment, drawn))
+    return {"result": segment, "sections": sections}
+
+
+def _section(
+    heading: str, sources: list[SourceResult], segment: SegmentResult, drawn: set[int]
+) -> dict[str, Any]:
+    def rows(table: str) -> list[Row]:
+        return [{**row, "source": s.source} for s in sources for row in s.rows.get(table, [])]
+
+    by_limb: dict[str, list[Row]] = {}
+    for row in sorted(rows("locking"), key=lambda row: row["rank"]):
+        by_limb.setdefault(row["limb"], []).append(row)
+    return {
+        "heading": heading,
+        "overview": table_of(rows("tracks"), _WHOLE_RECORD, _OVERVIEW_ROWS),
+        "ripples": table_of(rows("ripples"), _WHOLE_RECORD, _OVERVIEW_ROWS),
+        "locking": [
+            (limb, table_of(ranked, ["limb"], most=25), figures.locking_figure(ranked))
+            for limb, ranked in by_limb.items()
+        ],
+        "sources": [_source(source, segment) for source in sources if id(source) in drawn],
+        "undrawn": sum(id(source) not in drawn for source in sources),
+    }
+
+
+def _source(source: SourceResult, segment: SegmentResult) -> dict[str, Any]:
+    by_label = [row for row in source.rows.get("epochs", []) if row["scope"] != "epoch"]
+    made = {"Track": source.track, "Ripples": source.ripples, "Movement": source.movement}
+    return {
+        "name": source.source,
+        "kind": source.kind,
+        "figure": figures.track_figure(source, segment),
+        "ripple_figure": figures.ripple_figure(source) if source.pictures else None,
+        "episodes": table_of(
+            source.rows.get("episodes", []),
+            ["source", "analyzed_s", "present_share", "episode_count"],
+        ),
+        "epochs": table_of(by_label, ["source", "start_s", "stop_s"], most=40),
+        "parameters": {
+            name: _settings(item.annotations) for name, item in made.items() if item is not None
+        },
+    }
+
+
+def _settings(values: dict[str, Any]) -> str:
+    return "; ".join(
+        f"{name} = {_short(value)}" for name, value in values.items() if name not in _NOT_PARAMETERS
+    )
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_short, value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
