@@ -4,6 +4,35 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("PYTEST_QT_API", "pyside6")
+
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError as error:
+    if os.environ.get("CI"):
+        raise
+    _NO_QT = f"Qt cannot load ({error}); see the manual's page on installing"
+else:
+    _NO_QT = ""
+    pytest_plugins = ["pytestqt.plugin"]
+
+if _NO_QT:
+
+    @pytest.fixture(scope="session")
+    def qapp():
+        pytest.skip(_NO_QT)
+
+    @pytest.fixture
+    def qtbot(qapp):
+        pass
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(collector):
+        """Skip the modules that import Qt."""
+        report = yield
+        if report.failed and any(name in str(report.longrepr) for name in ("PySide6", "pyqtgraph")):
+            report.outcome, report.longrepr = "skipped", (str(collector.path), 0, _NO_QT)
+        return report
 
 
 @pytest.fixture(scope="session")
