@@ -1,7 +1,7 @@
 """Phase coupling between two tracks, and units ranked by their locking to a limb."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +15,7 @@ from oscitrack.neo_adapters.track_channels import channel_estimate, channel_name
 from oscitrack.neo_adapters.tracks import Track, make_epoch, result_annotations
 from oscitrack.processing.coupling.locking import default_window_s, locking_course
 from oscitrack.processing.coupling.phases import on_one_clock, shared_span
-from oscitrack.processing.coupling.significance import NEVER_SHARED, Locking, holm, overall_locking
+from oscitrack.processing.coupling.significance import NEVER_SHARED, holm, overall_locking
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Estimate
 from oscitrack.processing.threads import map_threads
@@ -218,34 +218,36 @@ def rank_by_locking(
     >>> sorted(row["source"] for row in rows if row["locked"])
     ['unit 1', 'unit 2']
     """
-    limb_name, limb = _one_channel(limb_track, None, "limb_track")
-
-    def against_limb(track: Track) -> tuple[str, Locking]:
-        name, unit = _one_channel(track, None, "Each of unit_tracks")
-        start_s, stop_s = shared_span(unit, limb)
-        if stop_s <= start_s:
-            return name, NEVER_SHARED
-        return name, overall_locking(on_one_clock(unit, limb))
-
+    _one_channel(limb_track, None, "limb_track")
     tracks = [unit_tracks] if isinstance(unit_tracks, Track) else unit_tracks
-    found = map_threads(against_limb, tracks, threads)
-    corrected = holm(np.array([locking.p_value for _, locking in found])).tolist()
-    rows: list[dict[str, Any]] = [
-        {
-            "unit_index": index,
-            "source": name,
-            "limb": limb_name,
-            "locking_value": locking.value if locking.shared_s else None,
-            "phase_difference_rad": locking.phase_difference if locking.shared_s else None,
-            "shared_s": locking.shared_s,
-            "p_value": locking.p_value,
-            "corrected_p_value": corrected[index],
-            "locked": corrected[index] < LEVEL,
-        }
-        for index, (name, locking) in enumerate(found)
+    return ranked(map_threads(lambda track: locking_row(track, limb_track), tracks, threads))
+
+
+def locking_row(unit_track: Track, limb_track: Track) -> dict[str, Any]:
+    """One unit against one limb, so that a caller need not hold every unit's track at once."""
+    limb_name, limb = _one_channel(limb_track, None, "limb_track")
+    name, unit = _one_channel(unit_track, None, "Each of unit_tracks")
+    start_s, stop_s = shared_span(unit, limb)
+    locking = overall_locking(on_one_clock(unit, limb)) if start_s < stop_s else NEVER_SHARED
+    return {
+        "source": name,
+        "limb": limb_name,
+        "locking_value": locking.value if locking.shared_s else None,
+        "phase_difference_rad": locking.phase_difference if locking.shared_s else None,
+        "shared_s": locking.shared_s,
+        "p_value": locking.p_value,
+    }
+
+
+def ranked(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The rows of `locking_row` for one limb, corrected for their number, best first."""
+    corrected = holm(np.array([row["p_value"] for row in rows])).tolist()
+    tested = [
+        {"unit_index": index, **row, "corrected_p_value": p_value, "locked": p_value < LEVEL}
+        for index, (row, p_value) in enumerate(zip(rows, corrected, strict=True))
     ]
-    rows.sort(key=lambda row: (row["p_value"], -(row["locking_value"] or 0)))
-    return [{"rank": rank, **row} for rank, row in enumerate(rows, start=1)]
+    tested.sort(key=lambda row: (row["p_value"], -(row["locking_value"] or 0)))
+    return [{"rank": rank, **row} for rank, row in enumerate(tested, start=1)]
 
 
 def _one_channel(
