@@ -1,0 +1,1 @@
+"""Live tracking: sources behind one interface, the engine, and where its results go."""

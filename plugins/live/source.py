@@ -1,0 +1,122 @@
+"""What a live source gives the engine: a `Start`, then `Packet`s, until the next `Start`."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from oscitrack.processing.estimate import Array
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Channels that are sampled together. Times are on the source's own clock."""
+
+    name: str
+    rate_hz: float
+    start_s: float
+    channel_names: tuple[str, ...]
+    unit: str = "dimensionless"  # as the quantities package spells it
+    sensor: str | None = None
+    motion_unit: str | None = None  # where motion channels differ from the rest, as AUX does
+    numbers: tuple[int, ...] | None = None  # positions from 1, where the host leaves some out
+
+
+class Unit(NamedTuple):
+    """A spike train's identity."""
+
+    name: str
+    is_sorted: bool = True
+    quality: str = ""
+    start_s: float | None = None  # when listening to it began, if that is known
+
+
+class Spike(NamedTuple):
+    """One spike, on the source's clock."""
+
+    unit: Unit
+    time_s: float
+
+
+class Mark(NamedTuple):
+    """A TTL edge, or another event worth a line on the plots."""
+
+    time_s: float
+    label: str
+    rising: bool = True
+
+
+@dataclass(frozen=True)
+class Start:
+    """An unbroken stretch begins. Nothing is carried over from the one before."""
+
+    start_s: float
+    streams: tuple[Stream, ...]
+    units: tuple[Unit, ...] | None = None  # None: they show themselves by firing
+    from_zero: bool = False  # the clock's origin means nothing to the user
+
+
+@dataclass(frozen=True)
+class Packet:
+    """The next samples of each stream, shaped (time, channels), with NaN where they were lost.
+
+    Spikes may come in any order, and a little before or after the samples of their time.
+    """
+
+    samples: tuple[Array, ...]
+    until_s: float
+    spikes: Sequence[Spike] = ()
+    marks: Sequence[Mark] = ()
+
+
+Item = Start | Packet
+
+
+class Source(ABC):
+    """Something that is acquiring, or pretends to be.
+
+    It holds what arrives between calls of `read`, up to a bound. Beyond that it loses data, and
+    says how much.
+    """
+
+    name: str
+    dtype = "float64"  # of its samples, for which the kernels are compiled
+    ended = False  # nothing more will come
+    lag_s = 0.0  # how long the data last read had been waiting
+    lost_s = 0.0  # time in which any channel was missing
+    bad_messages = 0
+
+    @abstractmethod
+    def read(self, timeout_s: float) -> list[Item]:
+        """The next few items, or none after waiting for ``timeout_s``."""
+
+    def advice(self) -> str:
+        """What to check while no data arrive."""
+        return ""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of sockets and files."""
+
+
+class Backlog:
+    """How far a reader is behind, from the sender's times, though the two clocks differ."""
+
+    def __init__(self) -> None:
+        self._least_delay_s = math.inf
+        self._was_idle = False
+
+    def idle(self) -> None:
+        """Nothing was waiting, so the next arrival is fresh. This also cancels clock drift."""
+        self._was_idle = True
+
+    def lag_s(self, sent_s: float, waited_s: float = 0.0) -> float:
+        """The wait of data sent at ``sent_s``. ``waited_s`` is a guess for the very first."""
+        delay_s = time.monotonic() - sent_s
+        if self._was_idle or delay_s < self._least_delay_s:
+            first = self._least_delay_s == math.inf and not self._was_idle
+            self._least_delay_s = delay_s - (waited_s if first else 0.0)
+        self._was_idle = False
+        return delay_s - self._least_delay_s

@@ -1,0 +1,119 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from oscitrack.plugins.live.source import Start
+from oscitrack.plugins.open_ephys.assembly import Assembler
+from oscitrack.plugins.open_ephys.messages import Message, Samples, SpikeEvent, TtlEvent
+
+RATE_HZ, LENGTH = 1000.0, 50
+
+
+def block(first, channels=(0, 1, 2), length=LENGTH):
+    """Each value tells its sample number and channel."""
+    numbers = np.arange(first, first + length, dtype=np.float32)
+    return [Samples("board", c, f"CH{c + 1}", first, RATE_HZ, numbers + c / 8) for c in channels]
+
+
+def blocks(first, count, **more):
+    return [row for index in range(count) for row in block(first + index * LENGTH, **more)]
+
+
+def assemble(contents, lose=()):
+    """Each stretch as (stream, samples, spikes, marks), and the time lost."""
+    assembler, items = Assembler(), []
+    for number, content in enumerate(contents):
+        if number not in lose:
+            items += assembler.add(Message(number + 1, None, content))
+    stretches = []
+    for item in items + assembler.flush():
+        if isinstance(item, Start):
+            stretches.append((item.streams[0], [], [], []))
+        else:
+            stretches[-1][1].extend(item.samples[0])
+            stretches[-1][2].extend(item.spikes)
+            stretches[-1][3].extend(item.marks)
+    return [(s, np.array(rows), *events) for s, rows, *events in stretches], assembler.lost_s
+
+
+def expected(first, stop, channels=(0, 1, 2)):
+    return np.arange(first, stop)[:, None] + np.array(channels) / 8
+
+
+def test_blocks_of_any_size_join_without_loss():
+    edges = [100, 150, 151, 400, 433, 500]
+    rows = [r for a, b in pairwise(edges) for r in block(a, length=b - a)]
+    [(stream, values, _, _)], lost_s = assemble(rows)
+    assert (stream.start_s, stream.channel_names, lost_s) == (0.1, ("CH1", "CH2", "CH3"), 0)
+    np.testing.assert_array_equal(values, expected(100, 500))
+
+
+def test_a_block_leaves_with_its_last_channel():
+    assembler = Assembler()
+    for row in blocks(0, 5):
+        items = assembler.add(Message(1, None, row))
+    assert [item.until_s for item in items] == [0.25]
+
+
+def test_joining_in_the_middle_of_a_block():
+    [(_, values, _, _)], _ = assemble(blocks(0, 6)[1:])
+    np.testing.assert_array_equal(values, expected(50, 300))
+
+
+@pytest.mark.parametrize("index", [12, 13, 14, 29])
+def test_a_missing_axis_is_lost_and_shifts_nothing(index):
+    [(_, values, _, _)], lost_s = assemble(blocks(0, 10), lose={index})
+    truth = expected(0, 500)
+    truth[index // 3 * LENGTH : (index // 3 + 1) * LENGTH, index % 3] = np.nan
+    np.testing.assert_array_equal(values, truth)
+    assert lost_s == pytest.approx(0.05)
+
+
+def test_an_axis_that_is_lost_for_long_is_not_taken_for_deselected():
+    [(_, values, _, _)], _ = assemble(blocks(0, 100), lose=set(range(13, 270, 3)))
+    assert np.isnan(values).sum(axis=0).tolist() == [0, 86 * LENGTH, 0]
+
+
+def test_lost_blocks_are_a_gap_and_keep_their_spikes():
+    rows = [*blocks(0, 4), SpikeEvent("E", 1, 300), *blocks(5000, 4)]
+    [(_, values, spikes, _)], lost_s = assemble(rows)
+    truth = expected(0, 5200)
+    truth[200:5000] = np.nan
+    np.testing.assert_array_equal(values, truth)
+    assert (lost_s, [spike.time_s for spike in spikes]) == (4.8, [0.3])
+
+
+@pytest.mark.parametrize("second", [0, 654, 10**7])
+def test_a_restart_a_wrap_or_a_long_loss_begins_a_new_stretch(second):
+    stretches, _ = assemble([*blocks(900_000, 4), SpikeEvent("E", 1, 900_190), *blocks(second, 4)])
+    assert [stream.start_s for stream, *_ in stretches] == [900.0, second / RATE_HZ]
+    np.testing.assert_array_equal(stretches[1][1][:, 0], np.arange(second, second + 200))
+    assert not stretches[1][2]
+
+
+def test_a_stray_sample_number_or_a_repeat_changes_nothing():
+    rows = blocks(0, 10)
+    rows[21:21] = block(250)
+    rows[13:13] = block(10**12, channels=[1])
+    [(_, values, _, _)], lost_s = assemble(rows)
+    np.testing.assert_array_equal(values, expected(0, 500))
+    assert lost_s == 0
+
+
+@pytest.mark.parametrize("channels", [(1, 2), (0, 1, 2, 5), (4, 5)])
+def test_another_choice_of_channels_is_adopted(channels):
+    stretches, _ = assemble(blocks(0, 5) + blocks(250, 50, channels=channels))
+    stream, values, _, _ = stretches[-1]
+    assert stream.numbers == tuple(channel + 1 for channel in channels)
+    np.testing.assert_array_equal(values, expected(round(stream.start_s * 1000), 2750, channels))
+
+
+def test_events_are_named_as_in_the_recording():
+    events = [SpikeEvent("E 1", 2, 260), SpikeEvent("E 2", 0, 190), TtlEvent(1, False, 210)]
+    [(_, _, spikes, marks)], _ = assemble(blocks(0, 4) + events + blocks(200, 2))
+    assert [(s.unit.name, s.unit.is_sorted, s.time_s) for s in spikes] == [
+        ("E 1 unit 2", True, 0.26),
+        ("E 2 unsorted", False, 0.19),
+    ]
+    assert marks == [(0.21, "TTL 2", False)]
