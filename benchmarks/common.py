@@ -27,6 +27,16 @@ def argument_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def chosen_parts(
+    description: str | None, parts: Sequence[str]
+) -> list[tuple[str, argparse.Namespace]]:
+    """The parts of a benchmark that ``--only`` names, or all, each with the arguments."""
+    parser = argument_parser(description)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    arguments = parser.parse_args()
+    return [(part, arguments) for part in arguments.only]
+
+
 def dataset(arguments: argparse.Namespace, name: str) -> Path:
     """A public data set's folder, or an exit that says where it was looked for."""
     folder = arguments.data / name
