@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscitrack.processing.checks import Band
+from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Estimate
 from oscitrack.processing.spikes import search
 from oscitrack.processing.spikes.background import (
@@ -21,6 +22,12 @@ from oscitrack.processing.spikes.bins import (
     step_rate_hz,
 )
 from oscitrack.processing.spikes.states import make_grid
+
+
+def check_lag(lag_s: float) -> None:
+    """Refuse a lag that is no length of time."""
+    if not 0 <= lag_s < math.inf:
+        raise InputError(f"The lag must be 0 s or more, but got {lag_s:g} s.")
 
 
 class CausalSpikeTracker:

@@ -79,17 +79,15 @@ def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Ar
     stretches = [np.arange(*run) for run in true_runs(usable) if np.ptp(run) >= _SHORTEST_NODES]
     if stretches:
         inside = np.concatenate(stretches)
-        path = nodes[inside]
         edges = np.cumsum([0, *map(len, stretches)], dtype=np.int64)
-        refine(path, node_counts[inside], edges, node_s)
-        change = path[:, column.FREQUENCY] - frequency[inside]
+        path = refine(nodes[inside], node_counts[inside], edges, node_s)
+        change = path.frequency - frequency[inside]
         # A smoother that has left the search far behind has lost the rhythm.
         part = share[inside] * np.clip(5 - np.abs(change) / spread[inside], 0, 1)
         frequency[inside] += part * change
-        variance = part * path[:, column.FREQUENCY_VARIANCE] + (1 - part) * spread[inside] ** 2
+        variance = part * path.variance + (1 - part) * spread[inside] ** 2
         spread[inside] = np.sqrt(variance)
-        refined = np.exp(1j * path[:, column.PHASE] - path[:, column.PHASE_VARIANCE] / 2)
-        phasor[inside] += part * (refined - phasor[inside])
+        phasor[inside] += part * (path.phasor - phasor[inside])
         nodes[:, column.PHASE] = _unwrap(phasor, frequency, node_s)
         nodes[:, column.FREQUENCY] = frequency
 

@@ -43,6 +43,8 @@ MOTIONS = tuple(
     )
     for values in family
 )
+# A rhythm with no jitter is the simpler account, and noise is more easily taken for jitter.
+LOG_PRIOR = np.array([-2.0 if motion.jitter else 0.0 for motion in MOTIONS])
 # Middling in every way: used until the data have spoken.
 FIRST_MOTION = MOTIONS.index(Motion(2, 0.4, 0.4, 0.0))
 

@@ -24,8 +24,8 @@ class Kind(NamedTuple):
 _PULSE_DEPTH = 3.0
 _RHYTHMS = (
     Kind(0.22, 0.10, 0.002, 0.03, 200.0),
-    Kind(0.45, 0.02, 0.030, 0.06, 60.0),
-    Kind(0.95, 0.01, 0.045, 0.08, 30.0),
+    Kind(0.50, 0.01, 0.060, 0.06, 60.0),
+    Kind(0.95, 0.01, 0.070, 0.08, 30.0),
     Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0),
     Kind(0.30, 0.90, 0.002, 0.03, 200.0),
     Kind(0.65, 0.70, 0.005, 0.03, 100.0),
@@ -39,7 +39,7 @@ RHYTHM_COUNT, KIND_COUNT = len(_RHYTHMS), len(_KINDS)
 ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
 ABSENT_LIFETIME_S = 60.0
 _CHANGE_OF_KIND_S = 30.0
-_SPACING = 0.051  # between frequencies, in Hz at 1 Hz; it grows as the square root
+_SPACING = 0.06  # between frequencies, in Hz at 1 Hz; it grows as the square root
 _MOST_RIPPLE = 0.4  # in log likelihood
 
 # Rows of Grid.states
