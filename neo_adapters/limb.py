@@ -1,5 +1,6 @@
 """Tremor in a motion sensor: `track_limb_tremor`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -87,11 +88,24 @@ def track_limb_tremor(
         check_no_settings(settings)
     lag_s = 0.0 if lag is None else as_seconds(lag, "lag")
     motion = prepare_motion(signal, band, threads=threads)
+    return track_motion(motion, method=method, causal=causal, lag_s=lag_s, settings=settings)
+
+
+def track_motion(
+    motion: Motion,
+    *,
+    method: str | None = None,
+    causal: bool = False,
+    lag_s: float = 0.0,
+    settings: Mapping[str, Any] | None = None,
+) -> LimbTrack:
+    """`track_limb_tremor` of a prepared sensor. Only the causal form reads the raw signal again."""
+    check_choice("method", method, (None, *METHODS))
     working = motion.signal
     parameters: dict[str, Any] = {}
     if method is not None:
         estimate, parameters = track_by_paper(
-            method, working.read(), working.rate_hz, motion.band, settings
+            method, working.read(), working.rate_hz, motion.band, settings or {}
         )
     elif causal:
         estimate, parameters = _track_causally(motion.raw, motion.band, lag_s), {"lag_s": lag_s}

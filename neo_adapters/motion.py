@@ -105,7 +105,12 @@ def check_no_settings(settings: Mapping[str, Any]) -> None:
 
 def sensor_of(signal: Any) -> tuple[str | None, float | None]:
     """The kind of sensor, from its unit or else its annotation, and the factor to SI units."""
-    units = pq.Quantity(1.0, signal.units)
+    return sensor_from(signal.units, signal.annotations.get("sensor"))
+
+
+def sensor_from(unit: Any, annotated: str | None) -> tuple[str | None, float | None]:
+    """As `sensor_of`, for a stream that has only a unit and perhaps a kind."""
+    units = pq.Quantity(1.0, unit)
     if units.dimensionality == pq.g.dimensionality:
         notify("The unit 'g' means grams in quantities. It was read as gravity, which is pq.g_0.")
         units = 1.0 * pq.g_0
@@ -114,7 +119,6 @@ def sensor_of(signal: Any) -> tuple[str | None, float | None]:
             return sensor, float(units.simplified.magnitude)
     if any(units.dimensionality == angle.dimensionality for angle in _ANGLES):
         return "position", None
-    annotated = signal.annotations.get("sensor")
     return (annotated if annotated in _SI_UNITS else None), None
 
 

@@ -1,0 +1,103 @@
+"""Fit the movement classifier's two logistic models, leaving a third of the people out."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from benchmarks.common import argument_parser, dataset
+from benchmarks.limb_data import KINDS, RATE_HZ, Record, as_acceleration, read_pads
+from oscitrack.processing.limb import movement_model as models
+from oscitrack.processing.limb.activity import Activity, Sensor
+from oscitrack.processing.limb.scale import TREMOR_BAND
+from oscitrack.processing.limb.tracker import track_smoothed
+
+_TREMOR_WEIGHT = 4.0  # clear tremor is rare in PADS, and it is what the classifier is for
+_RIDGE = 0.3
+_SHORT_FRAMES, _SHORT_WEIGHT = 9, 0.3  # 3 s
+
+
+def frames_of(values: np.ndarray, sensor: str) -> tuple[np.ndarray, np.ndarray]:
+    """The power and the presence in each frame."""
+    activity = Activity(RATE_HZ, values.shape[1], Sensor(sensor, 1.0))
+    power = activity.process(values).power
+    track = track_smoothed(
+        lambda start, stop: values[start:stop], len(values), RATE_HZ, TREMOR_BAND
+    )
+    return power, track.presence[activity.centres(0, len(power))].astype(float)
+
+
+def examples(records: list[Record], sensor: str) -> tuple[list[Record], np.ndarray, np.ndarray]:
+    """Each example's record, power and presence. Accelerometers come with gravity and without."""
+    random = np.random.default_rng(0)
+    if sensor == "gyroscope":
+        frames = [frames_of(record.gyro, sensor) for record in records]
+    else:
+        frames = [
+            frames_of(as_acceleration(record.gyro, random, gravity), sensor)
+            for gravity in (False, True)
+            for record in records
+        ]
+    power, presence = map(np.array, zip(*frames, strict=True))
+    return records * (len(frames) // len(records)), power, presence
+
+
+def fit(records: list[Record], power: np.ndarray, presence: np.ndarray) -> models.Model:
+    kinds = np.array([KINDS.index(record.kind) for record in records])
+    weights = np.array([_TREMOR_WEIGHT if record.clear else 1.0 for record in records])
+    moments = models.moment_features(power, presence)[:, ::4]
+    starts = range(0, power.shape[1] - _SHORT_FRAMES + 1, _SHORT_FRAMES)
+    stretches = [slice(None), *(slice(start, start + _SHORT_FRAMES) for start in starts)]
+    phases = np.stack([models.phase_features(power[:, s], presence[:, s]) for s in stretches], 1)
+    shares = np.r_[1, np.full(len(starts), _SHORT_WEIGHT / len(starts))]
+    return models.Model(
+        _logistic(moments, kinds, np.outer(weights, np.ones(moments.shape[1]) / moments.shape[1])),
+        _logistic(phases, kinds, np.outer(weights, shares)),
+    )
+
+
+def _logistic(features: np.ndarray, kinds: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Features are shaped (records, examples, features), and weights (records, examples)."""
+    right = np.eye(len(KINDS))[np.repeat(kinds, features.shape[1])]
+    rows, weight = features.reshape(len(right), -1), weights.reshape(-1, 1)
+
+    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        shares = models.log_shares(rows @ flat.reshape(-1, len(KINDS)))
+        gradient = rows.T @ (weight * (np.exp(shares) - right))
+        value = _RIDGE * flat @ flat / 2 - (weight * right * shares).sum()
+        return value, gradient.ravel() + _RIDGE * flat
+
+    start = np.zeros(rows.shape[1] * len(KINDS))
+    return minimize(loss, start, jac=True, method="L-BFGS-B").x.reshape(-1, len(KINDS))
+
+
+def as_json(fitted: dict[str, models.Model]) -> str:
+    """One feature on each line, with its weights for rest, posture and movement."""
+
+    def table(names: list[str], weights: np.ndarray) -> str:
+        rows = zip(names, weights.round(3).tolist(), strict=True)
+        return "{\n" + ",\n".join(f'    "{name}": {json.dumps(row)}' for name, row in rows) + "}"
+
+    blocks = [
+        f'"{sensor}": {{\n  "moment": {table(models.MOMENT_FEATURES, model.moment)},\n'
+        f'  "phase": {table(models.PHASE_FEATURES, model.phase)}}}'
+        for sensor, model in fitted.items()
+    ]
+    return "{\n" + ",\n".join(blocks) + "\n}\n"
+
+
+def main() -> None:
+    parser = argument_parser(__doc__)
+    parser.add_argument("output", type=Path, help="the package's is processing/limb/movement.json")
+    parser.add_argument("--held-out", type=int, default=0, help="the fold to leave out (0 to 2)")
+    arguments = parser.parse_args()
+    records = [
+        r for r in read_pads(dataset(arguments, "pads_gyro")) if r.fold != arguments.held_out
+    ]
+    fitted = {name: fit(*examples(records, name)) for name in ("gyroscope", "accelerometer")}
+    arguments.output.write_text(as_json(fitted), "utf-8")
+
+
+if __name__ == "__main__":
+    main()

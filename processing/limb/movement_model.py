@@ -1,0 +1,105 @@
+"""Rest, posture or movement: two logistic models on a limb's activity, and its orientation.
+
+The *moment* model scores one frame, and finds where phases change. The *phase* model labels a
+stretch from its quietest, typical and mean activity. ``python -m benchmarks.fit_movement`` fits
+both, and movement.json lists their weights by name.
+"""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.limb.activity import BANDS_HZ, Sensor
+
+KINDS = ("rest", "postural", "kinetic")
+REST, POSTURAL, KINETIC = range(3)
+PHASE_S = 10.0  # the longest stretch that the phase model was fitted on
+ORIENTATION_MEMORY_S = 120.0
+
+_TYPICAL_POWER = 1e-4  # (rad/s)²
+_TURNED_G = (0.2, 0.55)  # from the resting orientation: 11° is the same one, and 32° another
+_TURNED_ODDS, _UNTURNED_ODDS = 3.0, -1.5
+_SURE_FRAMES = 4.0
+
+
+def _named(*levels: str) -> list[str]:
+    bands = [f"{low}-{high} Hz" if low != high else f"{low} Hz" for low, high in BANDS_HZ]
+    return ["constant", "presence", *(f"{level}, {band}" for level in levels for band in bands)]
+
+
+MOMENT_FEATURES = _named("level", "level with tremor")
+PHASE_FEATURES = _named("level", "level with tremor", "mean over level", "level over quietest")
+
+
+class Model(NamedTuple):
+    """Weights shaped (features, kinds)."""
+
+    moment: Array
+    phase: Array
+
+
+def model_for(sensor: Sensor) -> Model:
+    """The weights that come with the package. Accelerometers have their own, for their noise."""
+    return _fitted("accelerometer" if sensor.kind == "accelerometer" else "gyroscope")
+
+
+@cache
+def _fitted(name: str) -> Model:
+    text = files("oscitrack.processing.limb").joinpath("movement.json").read_text("utf-8")
+    tables = json.loads(text)[name]
+    return Model(
+        np.array([tables["moment"][feature] for feature in MOMENT_FEATURES]),
+        np.array([tables["phase"][feature] for feature in PHASE_FEATURES]),
+    )
+
+
+def moment_features(power: Array, presence: Array) -> Array:
+    """`MOMENT_FEATURES` of each frame. A level is in tenfold steps of speed from 0.01 rad/s."""
+    level, tremor = np.log10(power / _TYPICAL_POWER) / 2, presence[..., None]
+    return np.concatenate([np.ones_like(tremor), tremor, level, tremor * level], axis=-1)
+
+
+def phase_features(power: Array, presence: Array) -> Array:
+    """`PHASE_FEATURES` of a stretch of frames, from three means of each band's power."""
+    typical = np.exp(np.log(power).mean(axis=-2))
+    mean, quietest = power.mean(axis=-2), 1 / (1 / power).mean(axis=-2)
+    ratios = np.concatenate([mean / typical, typical / quietest], axis=-1)
+    levels = moment_features(typical, presence.mean(axis=-1))
+    return np.concatenate([levels, np.log10(ratios) / 2], axis=-1)
+
+
+def log_shares(scores: Array) -> Array:
+    """Scores as log probabilities along the last axis."""
+    scores = scores - scores.max(axis=-1, keepdims=True)
+    return scores - np.log(np.exp(scores).sum(axis=-1, keepdims=True))
+
+
+def resting_terms(gravity: Array, scores: Array) -> Array:
+    """What each frame adds to the resting orientation: a weight, and gravity times that weight."""
+    weight = np.clip(2 * np.exp(log_shares(scores)[:, REST]) - 1, 0, 1) ** 2
+    return np.nan_to_num(weight[:, None] * np.column_stack([1 + 0 * gravity[:, 0], gravity]))
+
+
+def posture_odds(gravity: Array, resting_sums: Array) -> Array:
+    """Log odds of posture against rest, from how far the limb has turned since it rested.
+
+    ``resting_sums`` are `resting_terms` summed over the surrounding minutes. The odds are zero
+    without gravity, and where the limb has not been seen at rest.
+    """
+    weight = resting_sums[:, 0]
+    distance = np.linalg.norm(gravity - resting_sums[:, 1:] / (weight[:, None] + 1e-12), axis=1)
+    odds = np.interp(distance, _TURNED_G, (_UNTURNED_ODDS, _TURNED_ODDS))
+    return np.nan_to_num(odds * weight / (weight + _SURE_FRAMES))
+
+
+def with_posture_odds(scores: Array, odds: Array) -> Array:
+    """Log probabilities in which rest and posture have traded shares; movement keeps its own."""
+    shares = log_shares(scores)
+    still = np.logaddexp(shares[..., REST], shares[..., POSTURAL])
+    shares[..., POSTURAL] += odds
+    shares[..., :KINETIC] = log_shares(shares[..., :KINETIC]) + still[..., None]
+    return shares
