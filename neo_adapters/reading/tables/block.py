@@ -4,7 +4,7 @@ import gzip
 import zlib
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import neo
@@ -22,18 +22,20 @@ from oscitrack.neo_adapters.reading.tables.trains import holds_spikes, read_trai
 from oscitrack.processing.errors import InputError, notify
 
 
-def table_block(path: Path, options: TableOptions) -> neo.Block:
-    """Read a table. Every message begins with the file's name."""
+def table_block(path: Path, options: TableOptions, name: str) -> neo.Block:
+    """Read a table. Every message begins with ``name``, the file's as the user knows it."""
     try:
         # Absurd values overflow while a table is examined; the limits then refuse it.
         with np.errstate(all="ignore"):
-            return _block(path, _tables(path, options), options)
+            block = _block(PurePosixPath(name), _tables(path, options), options)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
-        raise InputError(f"{path.name} is damaged or cut short ({error}). Copy it again.") from None
+        raise InputError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
     except OSError as error:
         raise InputError(f"Could not read {path}: {error.strerror or error}.") from None
+    block.file_origin = str(path)
+    return block
 
 
 def _tables(path: Path, options: TableOptions) -> list[Table]:
@@ -50,8 +52,8 @@ def _tables(path: Path, options: TableOptions) -> list[Table]:
     return tables
 
 
-def _block(path: Path, tables: Sequence[Table], options: TableOptions) -> neo.Block:
-    stem = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+def _block(file: PurePosixPath, tables: Sequence[Table], options: TableOptions) -> neo.Block:
+    stem = PurePosixPath(file.stem).stem if file.suffix.lower() == ".gz" else file.stem
     trains: list[neo.SpikeTrain] = []
     parts: list[Table] = []
     for table in tables:
@@ -59,7 +61,7 @@ def _block(path: Path, tables: Sequence[Table], options: TableOptions) -> neo.Bl
             trains += read_trains(table, options, stem)
         else:
             parts += split_by_source(table)
-    block = neo.Block(name=stem, file_origin=str(path))
+    block = neo.Block(name=stem)
     if samples := _sample_tables(parts, options, stem, may_all_fail=bool(trains)):
         _add_samples(block, samples)
     if trains:

@@ -1,6 +1,7 @@
 """One column's cells: what they are, and their values."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -87,6 +88,7 @@ class CellReader:
         return Column(name, values, position, kind)
 
     def _code(self, label: str) -> float:
+        label = unicodedata.normalize("NFC", label)  # macOS stores accents apart
         if not label or (len(self.labels) >= MAX_LABELS and label not in self.labels):
             return math.nan
         return self.labels.setdefault(label, len(self.labels))

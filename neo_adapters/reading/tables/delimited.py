@@ -12,6 +12,7 @@ import numpy as np
 
 from oscitrack.neo_adapters.reading.tables.cells import CellReader, cell_readers, cell_type, spread
 from oscitrack.neo_adapters.reading.tables.header import check_header_fits, find_headings
+from oscitrack.neo_adapters.reading.tables.labelled import as_plain_rows
 from oscitrack.neo_adapters.reading.tables.layout import (
     COMMENT,
     SPACES,
@@ -45,7 +46,8 @@ def read_delimited(path: Path, options: TableOptions) -> Table:
     """Read delimited text."""
     with open_text(path, options.encoding) as stream:
         chunks = line_chunks(stream)
-        first = next(chunks, "")
+        chunks = as_plain_rows(next(chunks, ""), chunks)
+        first = next(chunks)
         if not first.strip():
             raise InputError("The file is empty.")
         lines = first.split("\n")

@@ -18,6 +18,12 @@ _RATE = re.compile(
     rf"|^\W*(?:fs|sfreq|srate|rate)|\bfs)(?:[ _(\[]+(k?hz)[)\]]?)?[\s:=,;\"]+{_NUMBER} ?(k?hz)?"
     rf"|\bat {_NUMBER} ?(k?hz)"
 )
+_INTERVAL = re.compile(
+    r"(?:(?:sampl\w{0,3}|update|logging|time)[ _]?(?:rate|freq\w*|interval|period|time|step)"
+    r"|^\W*(?:interval|dt))(?:[ _(\[]+([muµ]?s)[)\]]?)?"
+    rf"[\s:=,;\"]+{_NUMBER}(?: ?(?:([muµ]?s)(?:ec)?\b|(milli|micro|)seconds?))?"
+)
+_SECONDS_IN = {"s": 1.0, "": 1.0, "ms": 1e-3, "milli": 1e-3, "us": 1e-6, "µs": 1e-6, "micro": 1e-6}
 
 
 class Heading(NamedTuple):
@@ -31,11 +37,7 @@ class Heading(NamedTuple):
 def find_headings(above: Sequence[str], separator: str, width: int) -> list[Heading]:
     """Each column's heading, from the rows of its width just above the data."""
     rows: list[list[str]] = []
-    # A spreadsheet's wrapped heading has a line break inside its quotes.
-    text = re.sub(r'"[^"]{0,200}"', lambda cell: cell[0].replace("\n", " "), "\n".join(above[-20:]))
-    filled = [
-        line for line in text.split("\n") if re.search(r"\w", line) and not line.startswith("```")
-    ]
+    filled = [line for line in above[-20:] if re.search(r"\w", line) and not line.startswith("```")]
     for line in reversed(filled[-_HEADER_ROWS:]):
         cells = _header_cells(line, separator, width)
         if cells is None:
@@ -55,7 +57,15 @@ def find_headings(above: Sequence[str], separator: str, width: int) -> list[Head
 def stated_rate(notes: Sequence[str]) -> float | None:
     """The sampling rate in Hz that the lines above the data give."""
     for note in notes:
-        if match := _RATE.search(note[:1000].lower()):
+        text = note[:1000].lower()
+        # Apps also write "Sampling rate: 10 ms".
+        if (match := _INTERVAL.search(text)) and (
+            unit := match[1] or match[3] or match[4]
+        ) is not None:
+            step_s = float(match[2].replace(",", ".")) * _SECONDS_IN[unit]
+            if 0 < step_s < 1:
+                return 1 / step_s
+        elif match := _RATE.search(text):
             number = re.sub(r"(?<=\d),(?=000|250|500)(?=\d{3}$)", "", match[2] or match[4])
             rate_hz = float(number.replace(",", ".")) * (1e3 if "khz" in match.groups() else 1)
             if rate_hz > 0:
@@ -77,7 +87,7 @@ def check_header_fits(above: Sequence[str], first_row: Sequence[str], separator:
 
 def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
     line = re.sub(r"%\w+\((\w+)\)", r"\1", unicodedata.normalize("NFKC", line))  # %float(AccelX)
-    if comment := re.match(r"\s*(?:#+|//|%) *(?:[A-Za-z ]+: +)?", line):
+    if comment := re.match(r"\s*(?:(?:#+|//|%) *(?:[A-Za-z ]+: +)?|;Headers, *)", line):
         line = line[comment.end() :]
         line = line.strip('" ') if line.count('"') == 2 else line
     for mark in dict.fromkeys([separator, ",", "\t", SPACES] if comment else [separator]):

@@ -13,8 +13,9 @@ MOTION = ("accelerometer", "gyroscope", "position", "velocity")
 _SENSORS = {
     "other": r"accuracy|angular ?acc|\bbias|quat|\bmag(?!nitude)|magnet|compass|orientation|euler"
     r"|attitude|(?<!with )(?<!without )(?<!including )gravity|location|\bgps",
-    "gyroscope": r"gyr|giro|ang(ular)? ?(vel|rate|speed)|rot(ation)? ?rate|omega|\b[wg] ?[xyz]$",
-    "accelerometer": r"acc(?![ou])|aceler|beschleunig|versnell|\bg ?f ?[xyz]\b|g ?force"
+    "gyroscope": r"gyr|giro|ang(ular)? ?(vel|rate|speed)|rot(ation)? ?rate|omega|角速度"
+    r"|\b[wg] ?[xyz]$",
+    "accelerometer": r"acc(?![ou])|aceler|beschleunig|versnell|加速度|\bg ?f ?[xyz]\b|g ?force"
     r"|\b(lin ?)?a ?[xyz]\b",
     "velocity": r"\bvel|\bv ?[xyz]$",
     "position": r"\bpos(ition)?[xyz]?\b|displacement",
@@ -24,9 +25,12 @@ _OTHER = re.compile(
     r"\b([bm] ?[xyz]$|q ?[wxyz0-3]$|roll|pitch|yaw|baro|pressure|temp(erature)?\b|batt|lux|light"
     r"|latitude|longitude|altitude|heading|button|status|flag|emg|ecg|ppg|steps)"
 )
+# A phone's other sensors, whose metres are no limb's position.
+_SURROUNDINGS = re.compile(r"proximity|altimeter|altitude|elevation|pedometer")
+_STAMP = re.compile(r"\btime|stamp")
 _TIME = re.compile(
     r"time(?! ?zone)|stamp|elapsed|\bepoch\b|\b(t|ts|date|clock|zeit|temps|tiempo|tempo|tijd|utc)\b"
-    r"|^(milli|micro|nano)?(s|secs?|seconds?)$|^[mun]s(ec)?$|^nanos$"
+    r"|^(milli|micro|nano)?(s|secs?|seconds?)$|^[mun]s(ec)?$|^nanos$|时间|時間"
 )
 _COUNTER = re.compile(
     r"counter|^(packet|sample|frame|index|idx|n|no|nr|row|seq)s?( ?(n\w*|id\w*|index))?$"
@@ -74,11 +78,20 @@ def meaning_of(column: Column) -> Meaning:
     unit = parse_unit(column.unit) or unit
     words = words_of(title)
     sensor = sensor_named(words) or sensor_named(words_of(column.group))
-    if unit and unit.measures in MOTION and sensor != "other":
+    if _SURROUNDINGS.search(words):
+        sensor = "other"
+    elif unit and unit.measures in MOTION and sensor != "other":
         sensor = unit.measures
     elif not sensor and (_OTHER.search(words) or (unit and unit.measures == "other")):
         sensor = "other"
     axis, stem = _split_axis(title, words, sensor)
+    if (
+        sensor in MOTION
+        and not axis
+        and _STAMP.search(words)
+        and not (unit and unit.measures in MOTION)
+    ):
+        sensor = None  # the sensor's own times
     return Meaning(title or column.title, words, sensor, axis, stem, unit)
 
 
@@ -86,6 +99,7 @@ def words_of(name: str) -> str:
     """A name as lower-case words without accents."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z])(?=\d)|(?<=\d)(?=[a-zA-Z])", " ", plain)
+    spaced = re.sub(r"[\u3040-\u9fff]+", r" \g<0> ", spaced)  # Chinese and Japanese have no spaces
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 

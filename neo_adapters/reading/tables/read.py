@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 __all__ = ["TableOptions", "is_table", "read_table"]
 
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".jsonl", ".ndjson", ".npy", ".npz"}
+_SUFFIXES |= {".zip", ".xls", ".xlsx"}  # a workbook is claimed so as to say how to convert it
 _SNIFFED_BYTES = 4096
 
 
@@ -38,7 +39,11 @@ def is_table(path: str | os.PathLike[str]) -> bool:
 def read_table(
     path: str | os.PathLike[str], options: TableOptions | None = None
 ) -> "list[neo.Block]":
-    """Read a table as one Block: a lazy signal for each sensor, or a train for each unit."""
+    """Read each table as a Block: a lazy signal for each sensor, or a train for each unit."""
+    from oscitrack.neo_adapters.reading.tables.archive import archive_blocks
     from oscitrack.neo_adapters.reading.tables.block import table_block
 
-    return [table_block(Path(path), options or TableOptions())]
+    file, options = Path(path), options or TableOptions()
+    if file.suffix.lower() == ".zip":
+        return archive_blocks(file, options)
+    return [table_block(file, options, file.name)]

@@ -66,7 +66,7 @@ def _tables(data: Any, options: TableOptions) -> list[Table]:
     notes: list[str] = []
     plain: dict[str, list[Any]] = {}
     nested: dict[str, dict[str, list[Any]]] = {}
-    for key, value in _leaves(data):
+    for key, value in _leaves(_from_pandas(data)):
         if not isinstance(value, list):
             notes.append(f"{key.rpartition('.')[2]}: {value}")
         elif value and isinstance(value[0], dict | list):
@@ -82,6 +82,32 @@ def _tables(data: Any, options: TableOptions) -> list[Table]:
             'The JSON holds no list of samples or spike times, such as [{"t": 0, "x": 0.1}, ...].'
         )
     return [Table(_columns(cells, options), notes, name) for name, cells in found.items()]
+
+
+def _from_pandas(data: Any) -> Any:
+    """A list for each column, from the two ways in which pandas writes a whole frame."""
+    if not isinstance(data, dict):
+        return data
+    names, rows = data.get("columns"), data.get("data")
+    if isinstance(names, list) and isinstance(rows, list):
+        if all(isinstance(row, list) and len(row) == len(names) for row in rows):
+            return {str(name): [row[place] for row in rows] for place, name in enumerate(names)}
+    elif all(
+        isinstance(cells, dict)
+        and all(key.isdigit() and not isinstance(cell, list | dict) for key, cell in cells.items())
+        for cells in data.values()
+    ):
+        return {name: list(cells.values()) for name, cells in data.items()}
+    return data
+
+
+def _samples_of(record: Any) -> list[Any]:
+    """A packet of samples as a record for each, all with the packet's time."""
+    fields = dict(_leaves(record))
+    packets = [k for k, v in fields.items() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if len(packets) != 1:
+        return [record]
+    return [{**fields, packets[0]: sample} for sample in fields[packets[0]]]
 
 
 def _leaves(data: Any, path: str = "") -> Iterator[tuple[str, Any]]:
@@ -100,6 +126,8 @@ def _cells_by_name(records: list[Any]) -> dict[str, list[Any]]:
         return {str(index): row for index, row in enumerate(records)}  # a list an axis or unit
     if all(isinstance(record, dict) for record in records) and (trains := _trains(records)):
         return trains
+    if len(_samples_of(records[0])) > 1:
+        records = [sample for record in records for sample in _samples_of(record)]
     cells: dict[str, list[Any]] = {}
     for index, record in enumerate(records):
         for key, value in _leaves(record):

@@ -12,11 +12,13 @@ from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.reading.tables.clock import Clock, find_time_column, read_clock
 from oscitrack.neo_adapters.reading.tables.names import meaning_of, sensor_named, words_of
 from oscitrack.neo_adapters.reading.tables.options import TableOptions, cure
+from oscitrack.neo_adapters.reading.tables.partial_times import with_whole_times
 from oscitrack.neo_adapters.reading.tables.resampling import longest_bridge, read_stretch
 from oscitrack.neo_adapters.reading.tables.sensors import Sensor, find_sensors
 from oscitrack.neo_adapters.reading.tables.steadying import Timing, typical_step
 from oscitrack.neo_adapters.reading.tables.stretches import Stretch, find_stretches, take
 from oscitrack.neo_adapters.reading.tables.table import Column, Table
+from oscitrack.neo_adapters.reading.tables.turns import join_axes, own_rows
 from oscitrack.processing.checks import check_rate
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
@@ -52,7 +54,7 @@ class SampleTable:
     """A table's clock and sensors."""
 
     def __init__(self, table: Table, options: TableOptions, file_name: str) -> None:
-        self.table = table
+        self.table = table = with_whole_times(table, options)
         self.length = len(table.columns[0].values)
         if self.length < 2:
             raise InputError("The table has fewer than two rows of data.")
@@ -72,14 +74,20 @@ class SampleTable:
                 "The table has no column of samples beside its times. If these are spike times, "
                 f"give {cure('content', 'spikes')}."
             )
+        if self.clock.times_s is not None:
+            for sensor in self.sensors:
+                join_axes(sensor, self.clock.times_s)
 
     def objects(self, origin_s: float) -> Iterator[list[LazySignal | neo.Epoch]]:
         """For each sensor or column of activities, its pieces, with times from ``origin_s``."""
         shift_s = self.clock.origin_s - origin_s
         shared: list[Stretch] = []
-        for sensor in sorted(self.sensors, key=lambda sensor: sensor.kind == "other"):
-            if (rows := self._own_rows(sensor)) is None:
-                stretches = shared = shared or self._stretches(sensor, range(self.length))
+        times_s = self.clock.times_s
+        own = [(s, None if times_s is None else own_rows(s, times_s)) for s in self.sensors]
+        for sensor, rows in sorted(own, key=lambda pair: pair[0].kind == "other"):
+            if rows is None:
+                lead = min((other for other, its in own if its is None), key=_lead_first)
+                stretches = shared = shared or self._stretches(lead, range(self.length))
             elif sensor.kind == "other":  # a battery level now and then
                 continue
             else:
@@ -89,20 +97,17 @@ class SampleTable:
             if shared and _names_activities(column):
                 yield [_epoch(column, stretch, shift_s) for stretch in shared]
 
-    def _own_rows(self, sensor: Sensor) -> Array | None:
-        """A sensor's rows, where sensors take turns and leave each other's cells empty."""
-        if self.clock.times_s is None or np.isfinite(sensor.examples()).any(axis=1).mean() > 0.9:
-            return None
-        present = np.logical_or.reduce([np.isfinite(column.values) for column in sensor.columns])
-        turns = np.count_nonzero(np.diff(present))
-        return np.flatnonzero(present) if turns > max(8, 0.2 * present.sum()) else None
-
     def _stretches(self, sensor: Sensor, rows: range | Array) -> list[Stretch]:
         if self.clock.times_s is None:
             return [Stretch(rows, Timing(0.0, 1 / self.rate_hz, self.length))]
         stretches = find_stretches(self.clock.times_s, [c.values for c in sensor.columns], rows)
         _describe(stretches)
         return stretches
+
+
+def _lead_first(sensor: Sensor) -> tuple[bool, str, str]:
+    """The first sensor judges the stamps for all, so the columns' order must not choose it."""
+    return sensor.kind == "other", sensor.kind or "", sensor.name
 
 
 def _describe(stretches: Sequence[Stretch]) -> None:

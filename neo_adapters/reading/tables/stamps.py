@@ -29,7 +29,7 @@ _DATES = [
     rf"(?P<name>{_NAME}) (?P<day>\d\d?),? (?P<year>\d{{4}})",
 ]
 _TIME = (
-    r"(?P<hour>\d\d?){0}(?P<minute>\d\d)(?:{0}(?P<second>\d\d?)"
+    r"(?P<hour>\d\d?){0}(?P<minute>{1})(?:{0}(?P<second>\d\d?)"
     r"(?:[.,](?P<fraction>\d+)|:(?P<thousandths>\d{{1,3}})|:(?P<digits>\d{{4,}}))?)?"
     r" ?(?P<half>[ap]m)?"
     r" ?(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
@@ -37,8 +37,8 @@ _TIME = (
 _PATTERNS = [
     re.compile(rf"\s*{pattern}\s*", re.ASCII | re.IGNORECASE)
     for pattern in [
-        *(rf"{date}(?:(?:t|_|,? +){_TIME.format('[:.-]')})?" for date in _DATES),
-        _TIME.format(":"),
+        *(rf"{date}(?:(?:t|_|,? +){_TIME.format('[:.-]', '[0-9][0-9]?')})?" for date in _DATES),
+        r"(?:(?P<days>\d+) days? )?" + _TIME.format(":", r"\d\d"),  # pandas writes the days
         r"(?P<minute>\d\d?):(?P<second>\d\d)[.,](?P<fraction>\d+)",
     ]
 ]
@@ -111,7 +111,7 @@ def _seconds(codes: Array, match: re.Match[str]) -> Array:
     for name in ("fraction", "digits"):
         seconds += number(name) / 10.0 ** len(parts.get(name, ""))
     if "year" not in parts:
-        return seconds
+        return seconds + number("days") * DAY_S
     year = number("year") + (2000 if len(parts["year"]) == 2 else 0)
     if "first" in parts:
         return ((year - 2000) * 1024 + number("first") * 32 + number("other")) * DAY_S + seconds

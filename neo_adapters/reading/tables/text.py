@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, cast
@@ -12,6 +13,10 @@ from oscitrack.processing.errors import InputError, notify
 
 _CHUNK_CHARACTERS = 1 << 20
 _LONGEST_LINE = 1 << 26
+# A spreadsheet's cell with a line break. A stray quote has no partner at the end of a cell.
+_WRAPPED_CELL = re.compile(
+    r'"(?<![^,;\t\n]")[^",;\t\n][^"\n]{0,200}\n(?![-\d.]+[,;\t])[^"]{1,200}"(?![^,;\t\n])'
+)
 _MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -46,7 +51,8 @@ def line_chunks(stream: IO[str]) -> Iterator[str]:
             raise InputError(
                 f"A line is longer than {_LONGEST_LINE:,} characters. Write one sample a line."
             )
-        yield without_padding(text + rest)
+        text = without_padding(text + rest)
+        yield _WRAPPED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
 
 
 def without_padding(text: str) -> str:

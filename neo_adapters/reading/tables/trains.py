@@ -8,7 +8,7 @@ import numpy as np
 
 from oscitrack.neo_adapters.reading.tables.clock import chosen_column, stated_scale
 from oscitrack.neo_adapters.reading.tables.header import stated_rate
-from oscitrack.neo_adapters.reading.tables.names import meaning_of
+from oscitrack.neo_adapters.reading.tables.names import meaning_of, words_of
 from oscitrack.neo_adapters.reading.tables.options import TableOptions, cure
 from oscitrack.neo_adapters.reading.tables.table import (
     Column,
@@ -123,7 +123,7 @@ def _times_by_unit(table: Table, options: TableOptions, file_name: str) -> Itera
     for group in groups if len(rows) else []:
         name = " ".join(_label(label, label.values[group[0]]) for label in labels)
         marks = [c.label(v) for c in quality if np.isfinite(v := c.values[group[0]])]
-        named.append((times, name, values[group], {"quality": marks[0]} if marks else {}))
+        named.append((times, name, values[group], {"quality": _quality(marks[0])} if marks else {}))
     yield from sorted(named, key=lambda entry: _natural_order(entry[1]))
 
 
@@ -132,6 +132,12 @@ def _label(column: Column, value: float) -> str:
         return column.label(value)
     is_channel = _CHANNEL.match(meaning_of(column).words)
     return f"{'channel' if is_channel else 'unit'} {column.label(value)}"
+
+
+def _quality(label: str) -> str:
+    """Phy's words in Phy's spelling, since units of noise are left out by it."""
+    word = words_of(label)
+    return word if word in ("good", "mua", "noise", "unsorted") else label
 
 
 def _natural_order(name: str) -> str:
