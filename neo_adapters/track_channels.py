@@ -22,7 +22,7 @@ def channel_names_of(track: Any, what: str) -> list[str]:
 
 def channel_estimate(track: Track, index: int) -> Estimate:
     """Views of one channel's values, with ``start_s`` on the recording's clock."""
-    signals = {name: part for name, part in parts_of(track).items() if name != "episodes"}
+    signals = {name: part for name, part in parts_of(track).items() if part.ndim == 2}
     return Estimate(
         start_s=as_seconds(track.frequency.t_start, "t_start"),
         rate_hz=as_hz(track.frequency.sampling_rate, "sampling_rate"),
