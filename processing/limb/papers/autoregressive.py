@@ -18,6 +18,7 @@ from oscitrack.processing.limb.papers.preparation import AXES
 from oscitrack.processing.limb.papers.settings import check_count, check_positive
 
 _PEAK_GRID = 46
+_WITHIN_BIN = np.linspace(-0.4, 0.4, 5)  # a peak can be narrower than a bin
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Autoregression(NamedTuple):
 
     lags: Array
     coefficients: Array
-    noise_variance: Array
+    mean_square: Array
 
     @property
     def signal(self) -> Array:
@@ -74,14 +75,14 @@ class AutoregressiveEkf:
         self._state = np.zeros(2 * model.order)
         self._covariance = np.diag(np.repeat([0.0, model.start_variance], model.order))
         self._pending = np.zeros(2 * model.order)
-        self._power, self._errors = np.zeros(3), np.zeros(3)
+        self._power, self._unfilled = np.zeros(3), np.zeros(1)
         self._newest = 0
 
     def process(self, signal: Array) -> Autoregression:
         """Take the next samples, free of any offset."""
         lags, coefficients = np.empty((2, len(signal), self._order))
         found = Autoregression(lags, coefficients, np.empty(len(signal)))
-        state = self._state, self._covariance, self._pending, self._power, self._errors
+        state = self._state, self._covariance, self._pending, self._power, self._unfilled
         signal = np.ascontiguousarray(signal, float)
         self._newest = _filter(signal, *self._constants, *state, self._newest, *found)
         return found
@@ -98,13 +99,17 @@ def _denominator(coefficients: Array, frequencies_hz: Array, rate_hz: float) -> 
     return (1 - coefficients @ np.cos(angles)) ** 2 + (coefficients @ np.sin(angles)) ** 2
 
 
-def spectrum(
-    coefficients: Array, noise_variance: Array, frequencies_hz: Array, rate_hz: float
-) -> Array:
-    """Equation 3 as it should read, σ²T / |1 - Σ a exp(-ihωT)|², doubled to be one-sided."""
-    return (
-        2 * noise_variance[:, None] / rate_hz / _denominator(coefficients, frequencies_hz, rate_hz)
-    )
+def spectrum(coefficients: Array, mean_square: Array, step_hz: float, rate_hz: float) -> Array:
+    """Equation 3 as it should read, σ²T / |1 - Σ a exp(-ihωT)|², in bins up to the Nyquist limit.
+
+    The area under a sharp peak hangs on the last digits of its pole, so σ² is chosen to give the
+    one-sided density the signal's running power.
+    """
+    bins = int(rate_hz / 2 / step_hz + 1e-6) + 1
+    fine_hz = (np.arange(bins)[:, None] + _WITHIN_BIN).ravel() * step_hz
+    fine = 1 / np.maximum(_denominator(coefficients, fine_hz, rate_hz), 1e-30)
+    shape = fine.reshape(-1, bins, len(_WITHIN_BIN)).sum(axis=2)
+    return shape * (mean_square / step_hz / shape.sum(axis=1))[:, None]
 
 
 def peak_frequency(coefficients: Array, band: Band, rate_hz: float) -> Array:
@@ -132,11 +137,11 @@ def _filter(
     covariance: Array,
     pending: Array,
     power: Array,
-    errors: Array,
+    unfilled: Array,
     newest: int,
     lags: Array,
     coefficients: Array,
-    noise_variance: Array,
+    mean_square: Array,
 ) -> int:
     """The Jacobian is a shift and one row. The lags sit in a ring, so the shift moves nothing.
 
@@ -150,7 +155,7 @@ def _filter(
         if math.isnan(signal[index]):  # the model rests, and the lags are forgotten
             for slot in range(order):
                 state[slot] = 0.0
-            errors[2] = -order
+            unfilled[0] = order
         else:
             shrink = rescale(power, signal[index], keep)
             model = 0.0
@@ -160,8 +165,8 @@ def _filter(
                 jacobian[slot], jacobian[order + lag] = state[order + lag], state[slot]
                 model += state[order + lag] * state[slot]  # 2
             # After a gap, learn nothing until the ring holds real samples again.
-            model_variance = model_noise if errors[2] >= 0 else 1e6
-            errors[2] = min(errors[2] + 1, 0)
+            model_variance = 1e6 if unfilled[0] else model_noise
+            unfilled[0] = max(unfilled[0] - 1, 0)
             for row in range(size):
                 line, weight, total = covariance[row], pending[row], 0.0
                 for column in range(size):
@@ -180,13 +185,11 @@ def _filter(
                 pending[row] = spread[row] * root
             for row in range(order, size):
                 covariance[row, row] += coefficient_noise
-            errors[0] = keep * errors[0] + (error * power[2]) ** 2
-            errors[1] = keep * errors[1] + 1
         for lag in range(order):
             slot = newest + lag - (order if newest + lag >= order else 0)
             lags[index, lag] = state[slot] * power[2]
             coefficients[index, lag] = state[order + lag]
-        noise_variance[index] = errors[0] / max(errors[1], 1.0)
+        mean_square[index] = power[2] ** 2
     return newest
 
 

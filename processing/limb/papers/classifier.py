@@ -22,16 +22,16 @@ NO_CLASS = -1
 # The paper prints none. In rad/s and m/s²; docs/papers/dbs.md says where they come from.
 THRESHOLDS = {
     "gyroscope": {
-        "amplitude_threshold": 0.1,
-        "postural_threshold": 0.01,
-        "kinetic_threshold": 0.15,
-        "tremor_factor": 0.3,
+        "amplitude_threshold": 0.07,
+        "postural_threshold": 0.007,
+        "kinetic_threshold": 0.1,
+        "tremor_factor": 0.2,
     },
     "accelerometer": {
-        "amplitude_threshold": 0.3,
+        "amplitude_threshold": 1.0,
         "postural_threshold": 0.03,
-        "kinetic_threshold": 0.4,
-        "tremor_factor": 0.1,
+        "kinetic_threshold": 0.7,
+        "tremor_factor": 0.05,
     },
 }
 

@@ -40,10 +40,11 @@ class EkfSettings:
 class HarmonicModel(EkfSettings):
     """The harmonic model. A drift is the variance that a random walk gains in a second."""
 
+    model_noise: float = 0.1  # real tremor is much further from this model than from the AR one
     harmonics: int = 4
     start_hz: float | None = None
-    coefficient_drift_per_s: float = 0.2
-    frequency_drift_hz2_per_s: float = 0.02
+    coefficient_drift_per_s: float = 1.5
+    frequency_drift_hz2_per_s: float = 0.05
 
     def __post_init__(self) -> None:
         super().__post_init__()

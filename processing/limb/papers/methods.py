@@ -131,14 +131,15 @@ def _wflc(
     count = settings.oscillators
     duration_s = _START_S if count == 1 else _CAREFUL_START_S
     start_hz = start_frequencies(settings.start_hz, signal, rate_hz, band, count, duration_s)
-    combined = Wflc(rate_hz, band, start_hz, settings).process(signal)
+    combiner = Wflc(rate_hz, band, start_hz, settings)
+    combined = combiner.process(signal)
     columns = {
         **combined._asdict(),
         "voluntary": np.repeat((motion - signal)[:, None], count, axis=1),
     }
     del columns["reference_phase"]
     arrays = {name: array[:, 0] if count == 1 else array for name, array in columns.items()}
-    return Estimate(0.0, rate_hz, **arrays), {"start_hz": start_hz}
+    return Estimate(0.0, rate_hz, **arrays), {"start_hz": start_hz, "pace": combiner.pace}
 
 
 def _harmonic_ekf(

@@ -35,8 +35,9 @@ def highpass(signal: Array, rate_hz: float, cutoff_hz: float) -> Array:
     if cutoff_hz >= rate_hz / 2:
         raise InputError(f"highpass_hz must be under {rate_hz / 2:g} Hz, but got {cutoff_hz:g}.")
     taps = firwin(round(_HIGHPASS_S * rate_hz) | 1, cutoff_hz, pass_zero=False, fs=rate_hz)
-    # The filter leaks a little of a constant, and gravity is a large one.
-    padded = np.pad(signal - signal.mean(), len(taps) - 1, "reflect", reflect_type="odd")
+    # The filter leaks a little of a constant, and gravity is a large one. The usual odd
+    # reflection would turn a tremor's last swing into a step.
+    padded = np.pad(signal - signal.mean(), len(taps) - 1, "reflect")
     return oaconvolve(padded, np.convolve(taps, taps), "valid")
 
 

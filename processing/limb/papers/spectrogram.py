@@ -19,7 +19,6 @@ from oscitrack.processing.limb.papers.methods import (
 from oscitrack.processing.limb.papers.settings import settings_for
 
 _SETTINGS: dict[str, Any] = {"ar-ekf": AutoregressiveSettings, "harmonic-ekf": HarmonicSettings}
-_WITHIN_BIN = np.linspace(-0.4, 0.4, 5)  # an AR peak can be narrower than a bin
 
 
 def model_spectrogram(
@@ -46,10 +45,9 @@ def model_spectrogram(
             shown = np.flatnonzero(where < bins)
             density[shown, where[shown]] += np.abs(phasor[shown]) ** 2 / 2 / step_hz
     else:
-        fine_hz = (np.arange(bins)[:, None] + _WITHIN_BIN).ravel() * step_hz
         for block, model in fit_autoregression(signal, rate_hz, chosen):
             kept, first = slice(-block.start % hop, None, hop), -(-block.start // hop)
-            fine = spectrum(model.coefficients[kept], model.noise_variance[kept], fine_hz, rate_hz)
-            density[first : first + len(fine)] = fine.reshape(-1, bins, len(_WITHIN_BIN)).mean(2)
+            whole = spectrum(model.coefficients[kept], model.mean_square[kept], step_hz, rate_hz)
+            density[first : first + len(whole)] = whole[:, :bins]
     density[gap[::hop]] = np.nan
     return density, asdict(chosen)

@@ -20,6 +20,7 @@ from oscitrack.processing.limb.papers.settings import check_count, check_positiv
 
 _PAPER_POWER = (0.56 * 400) ** 2 / 2  # data set 1, in tablet counts squared
 _POWER_MEMORY_S = 1.0
+_WELL_APART_HZ = 4.0
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,14 @@ class CombinerSettings:
 
 @dataclass(frozen=True)
 class WflcSettings(CombinerSettings):
-    """The settings of ``method="wflc"``."""
+    """The settings of ``method="wflc"``.
+
+    ``pace`` scales the speed of all gains that are stated per second. By default it is 1, or less
+    for oscillators that start close together.
+    """
 
     oscillators: int = 1
+    pace: float | None = None
     highpass_hz: float = 1.0
     amplitude_gain_per_s: float = 0.15 * RIVIERE_RATE_HZ
     mu_hat: float | None = None
@@ -57,7 +63,7 @@ class WflcSettings(CombinerSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count(self, "oscillators", 1, 8)
-        check_positive(self, "amplitude_gain_per_s", "mu_hat")
+        check_positive(self, "pace", "amplitude_gain_per_s", "mu_hat")
         check_positive(self, "highpass_hz", zero=True)
 
 
@@ -77,12 +83,13 @@ class Wflc:
     def __init__(self, rate_hz: float, band: Band, start_hz: Array, settings: CombinerSettings):
         self._to_hz = rate_hz / (2 * math.pi)
         references = settings.harmonics * len(start_hz)
-        mu = _lms_gain("mu", settings.mu, settings.weight_gain_per_s / rate_hz, references)
-        mu_hat = mu
+        self.pace = getattr(settings, "pace", None) or _pace_for(start_hz)
+        tick_s = self.pace / rate_hz
+        mu = mu_hat = _lms_gain("mu", settings.mu, settings.weight_gain_per_s * tick_s, references)
         if isinstance(settings, WflcSettings):
-            scaled = settings.amplitude_gain_per_s / rate_hz
+            scaled = settings.amplitude_gain_per_s * tick_s
             mu_hat = _lms_gain("mu_hat", settings.mu_hat, scaled, references)
-        mu0 = settings.frequency_gain_per_s2 / rate_hz**2 if settings.mu0 is None else settings.mu0
+        mu0 = settings.frequency_gain_per_s2 * tick_s**2 if settings.mu0 is None else settings.mu0
         keep = math.exp(-1 / (_POWER_MEMORY_S * rate_hz))
         limits = band[0] / self._to_hz, band[1] / self._to_hz
         self._constants = (mu, float(mu0), mu_hat, settings.mu0 is None, keep, *limits)
@@ -98,6 +105,12 @@ class Wflc:
         _combine(np.ascontiguousarray(signal, float), *self._constants, *state, output)
         output[0] *= self._to_hz
         return Combined(*output)
+
+
+def _pace_for(start_hz: Array) -> float:
+    """At the paper's gains, oscillators 2 Hz apart pull each other off their tremors."""
+    nearest_hz = np.diff(np.sort(start_hz)).min(initial=_WELL_APART_HZ)
+    return max(float(nearest_hz) / _WELL_APART_HZ, 0.05)
 
 
 def _lms_gain(name: str, raw: float | None, scaled: float, references: int) -> float:
