@@ -6,15 +6,17 @@ from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.spectrogram import Spectrogram
 from oscitrack.viewers import updates
 
-LIMB_RATE_HZ, UNIT_RATE_HZ, LFP_RATE_HZ, COLUMN_RATE_HZ = 200.0, 50.0, 1250.0, 10.0
+LIMB_RATE_HZ, LFP_RATE_HZ, COLUMN_RATE_HZ = 200.0, 1250.0, 10.0
 _LABELS = ("rest_tremor", "kinetic", "postural_tremor", "postural")
 _PHASE_S = 8.0
+_TURN_S = 0.1
 
 
 class MadeUpStream:
     """Three motion axes, LFP channels and units. Tremor comes and goes every eight seconds."""
 
-    def __init__(self, channels: int = 64, units: int = 16) -> None:
+    def __init__(self, channels: int = 64, units: int = 16, unit_rate_hz: float = 50.0) -> None:
+        self._unit_rate_hz = unit_rate_hz
         self._random = np.random.default_rng(0)
         self._channels = [f"CH{number + 1}" for number in range(channels)]
         self._units = [f"unit {number + 1}" for number in range(units)]
@@ -77,11 +79,16 @@ class MadeUpStream:
     def _spikes(self, span: tuple[float, float]) -> list[updates.Update]:
         news: list[updates.Update] = []
         for index, name in enumerate(self._units):
-            track = self._track(span, UNIT_RATE_HZ, 4 + index % 16 / 2.5)
+            # As in the engine, units take turns, each ten times a second.
+            shift = index / len(self._units)
+            first, last = (max(0, (at / _TURN_S - shift) // 1 + shift) * _TURN_S for at in span)
+            if first == last:
+                continue
+            track = self._track((first, last), self._unit_rate_hz, 4 + index % 16 / 2.5)
             news.append(updates.TrackStretch(updates.SPIKES, name, track, (3.0, 12.0)))
-            news.append(updates.Spikes(name, self._events(span, 40.0)))
-            if len(_times(span, 1.0)):
-                news.append(updates.Locking(name, "AUX", index % 16 / 16))
+            if len(spikes := self._events((first, last), 40.0 if index < 16 else 5.0)):
+                news.append(updates.Spikes(name, spikes))
+            news.append(updates.Locking(name, "AUX", index % 16 / 16))
         return news
 
     def _lfp(self, span: tuple[float, float]) -> list[updates.Update]:

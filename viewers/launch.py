@@ -10,10 +10,12 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from oscitrack.processing.errors import InputError
-from oscitrack.viewers.updates import Feed
+
+if TYPE_CHECKING:
+    from oscitrack.viewers.updates import Feed
 
 _BINDINGS = ("PySide6", "PyQt6", "PyQt5")
 _PROBE_TIMEOUT_S = 60.0
@@ -69,24 +71,33 @@ def _probe(binding: str, screen: tuple[str | None, ...]) -> str:
     return f"Qt did not start ({said}). {_LIBRARY_CURE}"
 
 
-def run_window(feed: Feed, *, title: str = "oscitrack") -> None:
+def start_qt() -> Any:
+    """Qt's application, made if there is none yet. It raises `InputError` where Qt cannot start."""
+    if reason := why_no_window():
+        raise InputError(reason)
+    import pyqtgraph as pg
+
+    # pyqtgraph would restyle and rename an application that belongs to a host program.
+    return pg.Qt.QtWidgets.QApplication.instance() or pg.mkQApp("oscitrack")
+
+
+def run_window(feed: "Feed", *, title: str = "oscitrack") -> None:
     """Show the feed until the user closes the window, `Close` comes, or Ctrl-C or SIGTERM.
 
     Call it on the main thread. It raises `InputError` where no window can open, and leaves
     stopping the feed to the caller.
     """
-    if reason := why_no_window():
-        raise InputError(reason)
-    import pyqtgraph as pg
+    start_qt()
+    from pyqtgraph.Qt import QtCore
 
     from oscitrack.viewers.window.main import Window
 
-    application = pg.mkQApp("oscitrack")
+    loop = QtCore.QEventLoop()  # of its own, since quitting would close a host's windows too
     window = Window(feed, title=title, remember=True)
-    window.closed.connect(application.quit)
+    window.closed.connect(loop.quit)
     window.show()
     with _closing_on_signals(window):
-        application.exec()
+        loop.exec()
     window.close()
 
 

@@ -99,6 +99,23 @@ class Movement:
 
 
 @dataclass(frozen=True)
+class Clipped:
+    """A span in which a sensor is at the end of its range, so that its amplitude is unreliable."""
+
+    source: str
+    start_s: float
+    stop_s: float
+
+
+@dataclass(frozen=True)
+class Forget:
+    """Drop all that has come for a source, as for an LFP channel that is no longer watched."""
+
+    kind: str
+    source: str
+
+
+@dataclass(frozen=True)
 class Locking:
     """How steadily a unit's rhythm now keeps step with the limb: 0 to 1, or NaN if unknown."""
 
@@ -181,6 +198,8 @@ Update = (
     | Spikes
     | Ripple
     | Movement
+    | Clipped
+    | Forget
     | Locking
     | Mark
     | Channels

@@ -1,6 +1,7 @@
 """What the panels share: time plots on the left, figures on the right, and one clock."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -88,9 +89,17 @@ class Panel(QtWidgets.QWidget):
         if self._ready and self.isVisible():
             timeline, axis = self.session.timeline, self.plots.bottom
             axis.earliest_s = self.session.store.start_s
-            axis.setRange(timeline.start_s, timeline.stop_s)
-            self.draw()
+            axis.set_limits((timeline.start_s, timeline.stop_s))
+            _reporting_errors(self.draw)
 
     def _tell_if_seen(self) -> None:
         if self._ready and self.isVisible():
-            self.tell()
+            _reporting_errors(self.tell)
+
+
+def _reporting_errors(work: Callable[[], None]) -> None:
+    """An error that escapes into Qt while it shows a widget would crash the whole program."""
+    try:
+        work()
+    except Exception as error:
+        sys.excepthook(type(error), error, error.__traceback__)

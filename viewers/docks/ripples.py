@@ -102,19 +102,29 @@ class RipplePanel(Panel):
         else:
             plot.begin(plot.view, (-1.0, 1.0))
             if not source.ripples.items:
-                plot.note("Nothing has come from this channel yet" if source.name else "No LFP")
+                plot.note(self._why_empty())
         if shown:
             plot.spans(*spans, 0.14)
         caption = (with_unit(name, source.unit), theme.TEXT), ("ripples", theme.RIPPLE)
         plot.finish(*caption, name_marks=True)
 
+    def _why_empty(self) -> str:
+        store = self.session.store
+        if not store.lfp_names():
+            return "No LFP is being tracked"
+        if store.is_live:
+            return "Nothing has come from this channel yet"
+        return "Analysing…" if store.is_analysing else "There is no result for this channel"
+
     def _draw_profiles(self) -> None:
         plot, reach = self.profiles, (-_PROFILE_REACH_MS, _PROFILE_REACH_MS)
-        self._profile_stack.bottom.setRange(*reach)
+        self._profile_stack.bottom.set_limits(reach)
         plot.begin(reach, padded(self._band()))
         ripples = self._source().ripples.before(self.session.timeline.cursor_s, _PROFILES)
         for age, ripple in zip(range(len(ripples))[::-1], ripples, strict=True):
             if ripple.profile_times_s is not None and ripple.profile_hz is not None:
                 look = (theme.RIPPLE, 1, 0.9 - 0.08 * age) if age else (theme.TEXT, 2, 1.0)
                 plot.line(1000 * ripple.profile_times_s, ripple.profile_hz, *look)
+        if ripples and all(ripple.profile_hz is None for ripple in ripples):
+            plot.note("No profiles kept")
         plot.caption(("Hz by ms from peak", theme.MUTED))

@@ -17,6 +17,7 @@ from oscitrack.viewers.model.store import Source
 from oscitrack.viewers.updates import LIMB, Choice
 
 _RANGE_DB = (24.0, 42.0)  # the least and the most that the colours span
+_CLIP_REACH_S = 0.5
 
 
 def class_name(label: str) -> str:
@@ -41,7 +42,7 @@ class TremorPanel(Panel):
         self.phases, self.spectrum, self.tremor, self.voluntary = (
             TimePlot(session) for _ in range(4)
         )
-        self.phases.axis.setTicks([])
+        self.phases.axis.set_names([])
         self.picker, self.readout = self.source_picker(), Readout()
         rows = [(self.spectrum, 11), (self.phases, 0), (self.tremor, 4), (self.voluntary, 3)]
         self.arrange(rows, self.picker, self.readout)
@@ -73,6 +74,9 @@ class TremorPanel(Panel):
             caption += f"  ·  presence {presence:.0%}"
         spans = source.movement.before(at_s) if self.is_current() else []
         label = spans[0].label if spans and at_s <= spans[0].stop_s + self.fresh_s() else "–"
+        clips = source.clipped.between(at_s - _CLIP_REACH_S, at_s + _CLIP_REACH_S, earlier=1)
+        is_clipped = any(clip.stop_s >= at_s - _CLIP_REACH_S for clip in clips)
+        size = "Amplitude  ·  clipped, unreliable" if is_clipped else "Amplitude"
         hertz = theme.figure(frequency if present else math.nan)
         accent, plain, of_class = (
             (theme.TREMOR, theme.TEXT, palette.MOVEMENT_COLOURS.get(label, theme.TEXT))
@@ -82,7 +86,7 @@ class TremorPanel(Panel):
         self.readout.show_figures(
             [
                 Figure(caption, hertz, "Hz", accent, 5.0, "10.0"),
-                Figure("Amplitude", theme.rounded(amplitude), source.unit, plain, 2.3, "0.000"),
+                Figure(size, theme.rounded(amplitude), source.unit, plain, 2.3, "0.000"),
                 Figure("Class", class_name(label), "", of_class, 1.9, "Postural tremor"),
             ]
         )
@@ -100,7 +104,8 @@ class TremorPanel(Panel):
         if source.track:
             plot.track(source.track, theme.TREMOR, interval=True)
         elif not source.image:
-            plot.note("No motion sensor is being tracked")
+            is_coming = self.session.store.is_analysing
+            plot.note("Analysing…" if is_coming else "No motion sensor is being tracked")
         caption = [("Frequency (Hz)", theme.TEXT)]
         if source.track and "frequency_sd" in source.track:
             caption.append(("track and 95% interval", theme.TREMOR))
@@ -117,7 +122,7 @@ class TremorPanel(Panel):
             easing = self.session.timeline.running and np.abs(wanted - self._levels_db).max() < 10
             self._levels_db = 0.9 * self._levels_db + 0.1 * wanted if easing else wanted
         low, high = self._levels_db.tolist()
-        shades = np.fmin(np.fmax((power_db - low) * (255 / (high - low)), 0), 255)
+        shades = np.fmin(np.fmax((power_db - low) * (255 / max(high - low, 1.0)), 0), 255)
         return self._ramp[shades.astype(np.uint8)]
 
     def _draw_phases(self, source: Source) -> None:
@@ -146,4 +151,9 @@ class TremorPanel(Panel):
                 half = plot.trace(track, name, colour, scale, least_half=half / 1.5)
             else:
                 plot.begin(plot.view, (-1.0, 1.0))
-            plot.finish((with_unit(name.capitalize(), source.unit), colour))
+            caption = [(with_unit(name.capitalize(), source.unit), colour)]
+            if plot is self.tremor and (clips := source.clipped.between(*plot.view)):
+                starts, stops = np.array([(clip.start_s, clip.stop_s) for clip in clips]).T
+                plot.spans(starts, stops, palette.PURPLE, 0.4)
+                caption.append(("clipped", palette.PURPLE))
+            plot.finish(*caption)

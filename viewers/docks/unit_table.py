@@ -16,6 +16,7 @@ _COLUMNS = {
     "Presence": "From 0 to 1: is there a rhythm at all?",
     "Locking": "From 0 to 1: how steadily the rhythm keeps step with the limb's tremor.",
 }
+_FLICKER = 0.05  # while time runs, a row must be this much better to pass another
 
 
 class UnitRow(NamedTuple):
@@ -37,18 +38,20 @@ def unit_colour(source: Source) -> str:
     return theme.UNIT_COLOURS[source.number % len(theme.UNIT_COLOURS)]
 
 
-def _rank(row: UnitRow) -> tuple[float, ...]:
-    """Coarse steps, so that rows do not trade places over every flicker."""
+def _merit(row: UnitRow, column: int | None) -> float:
+    """Higher stands nearer the top. With no column chosen, a rhythm counts first, then locking."""
     locking, presence = (value if value > 0 else 0.0 for value in (row.locking, row.presence))
-    if row.present:
-        return 0, -round(5 * locking), -round(2 * presence), row.source.number
-    return 1, -round(2 * presence), -round(2 * locking), row.source.number
+    if column is None:
+        return 4 + locking + presence / 10 if row.present else presence + locking / 10
+    frequency = -row.frequency_hz if row.present else -math.inf
+    return (-row.source.number, frequency, presence, locking)[column]
 
 
 class _Model(QtCore.QAbstractTableModel):
     def __init__(self, parent: QtCore.QObject) -> None:
         super().__init__(parent)
         self.rows: list[UnitRow] = []
+        self.sorted_by: int | None = None
 
     def rowCount(self, parent: Any = None) -> int:
         return len(self.rows)
@@ -60,7 +63,9 @@ class _Model(QtCore.QAbstractTableModel):
         if orientation != QtCore.Qt.Orientation.Horizontal:
             return None
         name = list(_COLUMNS)[section]
-        return {Role.DisplayRole: name, Role.ToolTipRole: _COLUMNS[name]}.get(role)
+        shown = name + " ▾" * (section == self.sorted_by)
+        tip = f"{_COLUMNS[name]}\nClick here to sort by it, and again for the usual order."
+        return {Role.DisplayRole: shown, Role.ToolTipRole: tip}.get(role)
 
     def data(self, index: QtCore.QModelIndex, role: int = Role.DisplayRole) -> Any:
         row = self.rows[index.row()]
@@ -105,6 +110,7 @@ class UnitTable(QtWidgets.QTableView):
         super().__init__()
         self.chosen: str | None = None
         self._model = _Model(self)
+        self._merits: dict[str, float] = {}
         self.setModel(self._model)
         self.setItemDelegate(_Cells(self))
         self.setAccessibleName("Units")
@@ -119,8 +125,9 @@ class UnitTable(QtWidgets.QTableView):
         header.setDefaultAlignment(theme.LEFT)
         header.setSectionResizeMode(header.ResizeMode.Fixed)
         header.setSectionResizeMode(0, header.ResizeMode.Stretch)
-        for column, width in ((1, 54), (2, 76), (3, 76)):
+        for column, width in ((1, 54), (2, 84), (3, 76)):
             header.resizeSection(column, width)
+        header.sectionClicked.connect(self._sort_by)
         self.clicked.connect(self._choose)
         self.verticalScrollBar().valueChanged.connect(self.view_changed)
 
@@ -134,16 +141,33 @@ class UnitTable(QtWidgets.QTableView):
         first = min(self.verticalScrollBar().value(), max(0, len(self.rows) - count))
         return self.rows[first : first + count]
 
-    def show_rows(self, rows: list[UnitRow]) -> None:
-        """Replace the rows, and keep the place to which the user has scrolled."""
+    def show_rows(self, rows: list[UnitRow], steady: bool = False) -> None:
+        """Replace the rows, and keep the place to which the user has scrolled.
+
+        With ``steady``, rows do not trade places over every flicker of their values.
+        """
+        held, merits = self._merits if steady else {}, {}
+        for row in rows:
+            merit, before = _merit(row, self._model.sorted_by), held.get(row.source.name, math.nan)
+            merits[row.source.name] = before if abs(merit - before) < _FLICKER else merit
+        self._merits = merits
         resized, place = len(rows) != len(self.rows), self.verticalScrollBar().value()
         if resized:
             self._model.beginResetModel()
-        self._model.rows = sorted(rows, key=_rank)
+        self._model.rows = sorted(
+            rows, key=lambda row: (-merits[row.source.name], row.source.number)
+        )
         if resized:
             self._model.endResetModel()
             self.verticalScrollBar().setValue(place)
         self.viewport().update()
+
+    def _sort_by(self, column: int) -> None:
+        self._model.sorted_by = None if column == self._model.sorted_by else column
+        self.show_rows(self.rows)
+        self.scrollToTop()
+        self.horizontalHeader().viewport().update()
+        self.view_changed.emit()
 
     def _choose(self, index: QtCore.QModelIndex) -> None:
         name = self.rows[index.row()].source.name

@@ -40,7 +40,6 @@ class UnitsPanel(Panel):
         super().__init__(session)
         self.raster, self.tracks, self.table = TimePlot(session), TimePlot(session), UnitTable()
         self.raster_rows: list[Source] = []
-        self._names: list[tuple[float, str]] | None = None
         self._metrics = QtGui.QFontMetrics(theme.font(13))
         self._shades = {
             colour: np.r_[_shades(theme.ABSENT), _shades(colour)] for colour in theme.UNIT_COLOURS
@@ -59,7 +58,7 @@ class UnitsPanel(Panel):
             if current and sensor in source.locking:
                 locking = next(iter(source.locking[sensor].before(at_s)), math.nan)
             rows.append(UnitRow(source, frequency, presence, locking))
-        self.table.show_rows(rows)
+        self.table.show_rows(rows, steady=self.session.timeline.running)
 
     def draw(self) -> None:
         height = self.raster.size().height()
@@ -78,9 +77,10 @@ class UnitsPanel(Panel):
             (count - row - 0.5, theme.elided(source.name, self._metrics, VALUE_AXIS_WIDTH - 8))
             for row, source in enumerate(sources if row_pixels >= _NAMED_ROW_PIXELS else ())
         ]
-        if names != self._names:
-            self._names = names
-            plot.axis.setTicks([names])
+        if sources and not names:  # in the margin, where it hides no spikes
+            total = len(self.table.rows)
+            names = [(count / 2, f"{count} units" if count == total else f"{count} of {total}")]
+        plot.axis.set_names(names)
         if sources:
             step_s = self.session.timeline.span_s / plot.pixels
             edges_s = (plot.view[0] // step_s + np.arange(plot.pixels + 2)) * step_s
@@ -91,9 +91,7 @@ class UnitsPanel(Panel):
             plot.image(lines.reshape(-1, rows.shape[1]), extent, smooth=False)
         else:
             plot.note("No unit has fired yet")
-        total = len(self.table.rows)
-        caption = "Spikes" if count == total else f"Spikes of {count} of {total} units"
-        plot.finish(*([] if names else [(caption, theme.TEXT)]))
+        plot.finish()
 
     def _raster_row(self, source: Source, edges_s: Array) -> Array:
         """Where pixels hold many spikes each, their shade gives the firing rate."""

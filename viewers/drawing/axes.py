@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui
 
 from oscitrack.processing.estimate import Array
 from oscitrack.viewers.drawing import theme
 
-VALUE_AXIS_WIDTH = 66
+Label = tuple[float, str]
+
+VALUE_AXIS_WIDTH = 72
 _CLOCK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 
 
@@ -19,31 +23,67 @@ def round_up(value: float, steps: Sequence[float] = (1, 2, 5, 10)) -> float:
     return next(step * decade for step in steps if step * decade >= value * (1 - 1e-9))
 
 
-class ValueAxis(pg.AxisItem):
-    """An axis with one level of ticks, about ``room`` pixels apart or more."""
+class ValueAxis(pg.GraphicsWidget):
+    """Labels at round values, about ``room`` pixels apart or more, left of a plot or below it.
+
+    pyqtgraph's own axes took a fifth of each frame.
+    """
 
     def __init__(self, side: str = "left", room: float = 24.0) -> None:
-        super().__init__(side, pen=pg.mkPen(None), textPen=theme.MUTED, maxTickLength=0)
-        self._room = room
-        self.enableAutoSIPrefix(False)
+        super().__init__()
+        self._is_left, self._room = side == "left", room
+        self._limits = (0.0, 1.0)
+        self._named: Sequence[Label] | None = None
+        self._font = theme.font(13)
         self.setMinimumSize(2, 2)
-        self.setTickFont(theme.font(13))
-        self.setStyle(hideOverlappingLabels=False, textFillLimits=[(0, 10.0)])
+        if self._is_left:  # which seldom changes
+            self.setCacheMode(self.CacheMode.DeviceCoordinateCache)
 
-    def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
-        """Labels that would reach into a neighbour are left out. A small plot gets just two."""
-        pixel = (high - low) / max(size, 1.0)
-        edge, least = (5 * pixel, 14 * pixel) if self.orientation == "left" else (12 * pixel,) * 2
+    def set_limits(self, limits: tuple[float, float]) -> None:
+        """The values at the two ends."""
+        if limits != self._limits:
+            self._limits = limits
+            self.update()
+
+    def set_names(self, names: Sequence[Label]) -> None:
+        """Show these in the place of numbers."""
+        if names != self._named:
+            self._named = names
+            self.update()
+
+    def labels(self) -> Sequence[Label]:
+        """Those that would reach into a neighbour are left out. A small plot gets just two."""
+        if self._named is not None:
+            return self._named
+        low, high = self._limits
+        pixel = (high - low) / max(
+            self.size().height() if self._is_left else self.size().width(), 1
+        )
+        edge, least = (5 * pixel, 14 * pixel) if self._is_left else (self._room / 3 * pixel,) * 2
         for room in (self._room, self._room / 1.5, self._room / 3):
             step = self._step(room * pixel)
             first, last = math.ceil((low + edge) / step), math.floor((high - edge) / step)
             if last > first:
                 break
         ticks = [index * step for index in range(first, last + 1)]
-        return [(step, ticks if step >= least else ticks[:: max(1, len(ticks) - 1)])]
+        kept = ticks if step >= least else ticks[:: max(1, len(ticks) - 1)]
+        return [(value, self._text(value, step)) for value in kept]
 
-    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        return [f"{value:.5g}".replace("-", "−") for value in values]
+    def paint(self, painter: QtGui.QPainter, *_: Any) -> None:
+        (low, high), width, height = self._limits, self.size().width(), self.size().height()
+        painter.setFont(self._font)
+        painter.setPen(theme.colour(theme.MUTED))
+        for value, text in self.labels():
+            share = (value - low) / (high - low)
+            if self._is_left:
+                box = QtCore.QRectF(0, height * (1 - share) - 10, width - 5, 20)
+                painter.drawText(box, theme.RIGHT, text)
+            else:
+                box = QtCore.QRectF(width * share - 60, 0, 120, height)
+                painter.drawText(box, theme.Align.AlignCenter, text)
+
+    def _text(self, value: float, step: float) -> str:
+        return f"{value:.5g}".replace("-", "−")
 
     def _step(self, least: float) -> float:
         return round_up(least)
@@ -53,12 +93,12 @@ class TimeAxis(ValueAxis):
     """The clock, in minutes and seconds."""
 
     def __init__(self) -> None:
-        super().__init__("bottom", room=95.0)
+        super().__init__("bottom", room=105.0)
         self.earliest_s = -math.inf
 
-    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        digits = max(0, -math.floor(math.log10(spacing) + 1e-9))
-        return [theme.clock_text(at, digits) if at >= self.earliest_s else "" for at in values]
+    def _text(self, value: float, step: float) -> str:
+        digits = max(0, -math.floor(math.log10(step) + 1e-9))
+        return theme.clock_text(value, digits) if value >= self.earliest_s else ""
 
     def _step(self, least: float) -> float:
         if least <= 1:

@@ -42,8 +42,7 @@ class Plot(pg.GraphicsWidget):
         """Clear the plot, and set its limits."""
         self._x_range, self._y_range = x_range, y_range
         self._strokes, self.texts = [], []
-        if tuple(self.axis.range) != y_range:
-            self.axis.setRange(*y_range)
+        self.axis.set_limits(y_range)
         self.update()
 
     def x_of(self, values: Any) -> Any:
@@ -96,17 +95,18 @@ class Plot(pg.GraphicsWidget):
         depth = np.cumsum(np.bincount(first + 1, None, size) - np.bincount(last + 1, None, size))
         edges = np.flatnonzero(np.diff(depth > 0, prepend=False)).reshape(-1, 2) - 1
         height, fill = self.size().height(), theme.colour(colour, opacity)
-        boxes = [QtCore.QRectF(left, 0, right - left, height) for left, right in edges.tolist()]
+        self._fill([(left, 0, right - left, height) for left, right in edges.tolist()], fill)
 
-        def stroke(painter: QtGui.QPainter) -> None:
-            for box in boxes:
-                painter.fillRect(box, fill)
-
-        self._strokes.append(stroke)
+    def rules(self, x: Sequence[float], colour: str, opacity: float, share: float = 1.0) -> None:
+        """Thin upright lines, down a share of the height from the top."""
+        height, lefts = share * self.size().height(), self.x_of(np.array(x)).astype(int).tolist()
+        self._fill([(left, 0, 1, height) for left in set(lefts)], theme.colour(colour, opacity))
 
     def dots(self, x: Array, y: Array, colour: str, size: float) -> None:
         """Round points."""
         kept = np.isfinite(y)
+        if not kept.any():
+            return
         points = pg.functions.arrayToQPolygonF(self.x_of(x[kept]), self.y_of(y[kept]))
         pen = QtGui.QPen(theme.colour(colour), size)
         is_round = size > 3  # which is slow, and cannot be seen in small ones
@@ -174,6 +174,19 @@ class Plot(pg.GraphicsWidget):
         painter.fillRect(self.rect(), theme.colour(theme.BACKGROUND))
         for stroke in self._strokes:
             stroke(painter)
+
+    def _fill(self, boxes: Sequence[tuple[float, ...]], colour: QtGui.QColor) -> None:
+        rectangles = [QtCore.QRectF(*box) for box in boxes]
+
+        def stroke(painter: QtGui.QPainter) -> None:
+            painter.setRenderHint(Hint.Antialiasing, False)
+            painter.setPen(QtCore.Qt.PenStyle.NoPen)
+            painter.setBrush(colour)
+            painter.drawRects(rectangles)
+            painter.setBrush(QtCore.Qt.BrushStyle.NoBrush)
+
+        if rectangles:
+            self._strokes.append(stroke)
 
     def _pixel_ratio(self) -> float:
         view = self.getViewWidget()

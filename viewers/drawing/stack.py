@@ -32,10 +32,8 @@ class PlotStack(pg.GraphicsView):
         self.setMinimumSize(120, 70)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.bottom, self._axis_width = bottom or TimeAxis(), axis_width
-        self.bottom.setHeight(_BOTTOM_HEIGHT)
         self.addItem(self.bottom)
         for plot, _ in rows:
-            plot.axis.setWidth(axis_width)
             self.addItem(plot.axis)
             self.addItem(plot)
         self._rows = rows

@@ -16,7 +16,7 @@ from oscitrack.viewers.model.session import Session
 INTERVAL_SDS = 1.96
 _ZOOM_PER_NOTCH = 1.25
 _NOTCH = 120
-_MOST_MARKS = 150
+_MOST_FULL_MARKS = 40
 
 
 def padded(band: Band) -> Band:
@@ -81,6 +81,7 @@ class TimePlot(Plot):
             frequency = np.where(fields["presence"] > PRESENCE_THRESHOLD, frequency, np.nan)
         if interval and "frequency_sd" in fields:
             reach = INTERVAL_SDS * fields["frequency_sd"]
+            reach = np.where(np.isfinite(reach), reach, np.nan)
             self.band(times_s, frequency - reach, frequency + reach, colour, 0.35)
         self.line(times_s, frequency, colour, width, opacity)
 
@@ -94,17 +95,19 @@ class TimePlot(Plot):
     def finish(self, *caption: tuple[str, str], name_marks: bool = False) -> None:
         """Lay the TTL marks, the cursor and the caption over what was drawn."""
         marks = self._session.store.marks.between(*self.view)
-        marks = marks[:: 1 + len(marks) // _MOST_MARKS]
-        for rising, opacity in ((True, 0.55), (False, 0.25)):
-            if len(times_s := np.array([m.time_s for m in marks if m.rising == rising])):
-                self.spans(times_s, times_s, theme.TEXT, opacity)
-        free_from = sum(self.text_width(text) + 8.0 for text, _ in caption)
-        for mark in marks if name_marks else ():
-            if mark.rising and (left := self.x_of(mark.time_s) + 2) >= free_from:
-                free_from = self.text(mark.label, left, 9, theme.TEXT, backed=True) + 20
+        if len(marks) > _MOST_FULL_MARKS:  # which would hide the data, so they become ticks
+            if name_marks:
+                some = marks[:: 1 + len(marks) // self.pixels]
+                self.rules([mark.time_s for mark in some], theme.TEXT, 0.55, share=0.06)
+        elif marks:
+            for rising, opacity in ((True, 0.55), (False, 0.25)):
+                self.rules([m.time_s for m in marks if m.rising == rising], theme.TEXT, opacity)
+            free_from = sum(self.text_width(text) + 8.0 for text, _ in caption)
+            for mark in marks if name_marks else ():
+                if mark.rising and (left := self.x_of(mark.time_s) + 2) >= free_from:
+                    free_from = self.text(mark.label, left, 9, theme.TEXT, backed=True) + 20
         if not self._timeline.following:
-            cursor_s = np.array([self._timeline.cursor_s])
-            self.spans(cursor_s, cursor_s, theme.WARNING, 0.9)
+            self.rules([self._timeline.cursor_s], theme.WARNING, 0.9)
         self.caption(*caption)
 
     def wheelEvent(self, event: Any) -> None:

@@ -166,6 +166,13 @@ class Timed(Generic[Item]):
             old = max(old, len(self._times) - _MOST_LIVE_ITEMS, 0)
             del self._times[:old], self.items[:old]
 
+    def put(self, time_s: float, item: Item) -> None:
+        """`add`, but in the place of the newest item if that has the same time."""
+        if self._times and self._times[-1] == time_s:
+            self.items[-1] = item
+        else:
+            self.add(time_s, item)
+
     def between(self, start_s: float, stop_s: float, earlier: int = 0) -> list[Item]:
         """The items of a span, after as many as ``earlier`` from before it."""
         first = max(0, bisect_left(self._times, start_s) - earlier)

@@ -20,11 +20,13 @@ class Session(QtCore.QObject):
     moved = QtCore.Signal()  # the user has moved the cursor or the view
     close_requested = QtCore.Signal()
 
-    def __init__(self, feed: updates.Feed, parent: QtCore.QObject | None = None) -> None:
+    def __init__(
+        self, feed: updates.Feed, parent: QtCore.QObject | None = None, anchor: float | None = None
+    ) -> None:
         super().__init__(parent)
         self.feed = feed
         self.store = Store()
-        self.timeline = Timeline(self.store)
+        self.timeline = Timeline(self.store, anchor)
         self._picked = {updates.LIMB: "", updates.LFP: ""}
         self._frame_due = self._figures_due = True
         self._stepped_s = self._figured_s = time.monotonic()
@@ -32,6 +34,7 @@ class Session(QtCore.QObject):
         self.timer.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
         self.timer.setInterval(_FRAME_MS)
         self.timer.timeout.connect(self.step)
+        self._take_updates()  # so that a recording's extent is known at once
 
     def names(self, kind: str) -> tuple[str, ...]:
         """The sources of a kind that the user can choose from."""
@@ -48,8 +51,9 @@ class Session(QtCore.QObject):
 
     def pick(self, kind: str, name: str) -> None:
         """Show another sensor or LFP channel."""
-        self._picked[kind] = name
-        if kind == updates.LFP:
+        before, self._picked[kind] = self.picked_name(kind), name
+        if kind == updates.LFP and name != before:
+            self.store.release_lfp(before)
             self.feed.send(updates.Watch(name))
         self.redraw()
 
@@ -58,12 +62,25 @@ class Session(QtCore.QObject):
         self._frame_due = self._figures_due = True
         self.moved.emit()
 
+    def seek(self, time_s: float) -> None:
+        """Go to a time at a host program's word, which is not echoed back to it."""
+        self.timeline.seek(time_s)
+        self._frame_due = self._figures_due = True
+
+    def set_span(self, span_s: float) -> None:
+        """Show so many seconds, at a host program's word."""
+        self.timeline.zoom(span_s / self.timeline.span_s)
+        self._frame_due = self._figures_due = True
+
     def step(self) -> None:
         """Take what the feed has, and draw if anything has changed."""
         now_s = time.monotonic()
         elapsed_s, self._stepped_s = now_s - self._stepped_s, now_s
-        changed = self._take_updates() or (self.timeline.running and not self.store.is_live)
+        changed = self._take_updates()
+        is_playing = self.timeline.running and not self.store.is_live
         self.timeline.advance(elapsed_s)
+        if is_playing:
+            self.touch()
         self._frame_due |= changed
         self._figures_due |= changed
         if self._figures_due and now_s - self._figured_s >= _FIGURES_S:
@@ -86,5 +103,5 @@ class Session(QtCore.QObject):
             if isinstance(update, updates.Restart):
                 self.timeline.restart()
             elif isinstance(update, updates.Close):
-                self.close_requested.emit()
+                QtCore.QTimer.singleShot(0, self.close_requested.emit)
         return bool(news)

@@ -37,11 +37,13 @@ class Source:
     spikes: SpikeTimes = field(init=False)
     ripples: Timed[updates.Ripple] = field(init=False)
     movement: Timed[updates.Movement] = field(init=False)
+    clipped: Timed[updates.Clipped] = field(init=False)
     locking: dict[str, Timed[float]] = field(default_factory=dict)  # by sensor
 
     def __post_init__(self) -> None:
         self.spikes = SpikeTimes(self.keep_s)
         self.ripples, self.movement = Timed(self.keep_s), Timed(self.keep_s)
+        self.clipped = Timed(self.keep_s)
 
 
 class Store:
@@ -62,6 +64,11 @@ class Store:
     def is_empty(self) -> bool:
         """Whether there is nothing to draw yet."""
         return not any(self.sources.values())
+
+    @property
+    def is_analysing(self) -> bool:
+        """Whether more of a recording's results are on their way."""
+        return self.status.progress is not None
 
     def lfp_names(self) -> tuple[str, ...]:
         """The LFP channels that can be watched, whether or not anything has come for them."""
@@ -89,20 +96,36 @@ class Store:
                 self._source(LFP, update.source).ripples.add(update.start_s, update)
             case updates.Movement():
                 self._add_movement(update)
+            case updates.Clipped():
+                self._source(LIMB, update.source).clipped.add(update.start_s, update)
+            case updates.Forget(kind, source):
+                self.sources[kind].pop(source, None)
             case updates.Locking(source, sensor, value):
                 locking = self._source(SPIKES, source).locking
-                values = locking.setdefault(sensor, Timed(self._keep_s))
-                values.add(self.now_s if self.is_live else -math.inf, value)
+                if sensor not in locking:
+                    locking[sensor] = Timed(self._keep_s)
+                # One value a second is kept, or hundreds of units would hold millions.
+                locking[sensor].put(self.now_s // 1 if self.is_live else -math.inf, value)
             case updates.Mark():
                 self.marks.add(update.time_s, update)
             case updates.Status():
                 self.status = update
             case updates.Channels():
-                self.channels = update
+                self._take_channels(update)
             case updates.Segments():
                 self.segments = update
             case updates.Restart():
                 self._restart(update)
+
+    def release_lfp(self, name: str) -> None:
+        """Free the trace and track of a stream's channel that is no longer watched."""
+        if self.is_live and (source := self.sources[LFP].get(name)):
+            source.track = source.trace = None
+
+    def _take_channels(self, channels: updates.Channels) -> None:
+        if self.channels and set(self.channels.choice.motion) - set(channels.choice.motion):
+            self.sources[LIMB] = {}  # or a sensor that is tracked no more would stay on show
+        self.channels = channels
 
     def _restart(self, restart: updates.Restart) -> None:
         self.is_live = restart.stop_s is None

@@ -7,10 +7,14 @@ _SHORTEST_SPAN_S = 0.05
 
 
 class Timeline:
-    """While it runs, it follows a stream's newest data, or plays a recording at its own pace."""
+    """While it runs, it follows a stream's newest data, or plays a recording at its own pace.
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    With an ``anchor``, the cursor stays at that share of the width, as in a host's own plots.
+    """
+
+    def __init__(self, store: Store, anchor: float | None = None) -> None:
+        self._store, self._anchor = store, anchor
+        self._recording: tuple[float, float] | None = None
         self.span_s = DEFAULT_SPAN_S
         self.start_s = -self.span_s
         self.cursor_s = 0.0
@@ -33,10 +37,13 @@ class Timeline:
         return LIVE_HISTORY_S if store.is_live else max(store.now_s - store.start_s, 1.0)
 
     def restart(self) -> None:
-        """Go to where new data begin."""
-        self.running = self._store.is_live
-        self.span_s = min(self.span_s, self.longest_s)
-        self._place(self._store.start_s, 0.5)
+        """Go to where a stream begins, or show all of a recording, unless it is the same again."""
+        store, before = self._store, self._recording
+        self.running = store.is_live
+        self._recording = None if store.is_live else (store.start_s, store.now_s)
+        if store.is_live or self._recording != before:
+            self.span_s = min(self.span_s, self.longest_s) if store.is_live else self.longest_s
+            self._place(store.start_s, 0.5)
 
     def advance(self, elapsed_s: float) -> None:
         """Move on by one frame."""
@@ -71,17 +78,21 @@ class Timeline:
 
     def zoom(self, factor: float, around_s: float | None = None) -> None:
         """Widen the view by a factor, holding one time still: by default the cursor's."""
-        around_s = self.cursor_s if around_s is None or self.following else around_s
+        if around_s is None or self.following or self._anchor is not None:
+            around_s = self.cursor_s
         share, cursor_s = (around_s - self.start_s) / self.span_s, self.cursor_s
         self.span_s = min(max(self.span_s * factor, _SHORTEST_SPAN_S), self.longest_s)
         self._place(around_s - share * self.span_s, share)
         if self.start_s <= cursor_s <= self.stop_s:
-            self.cursor_s = cursor_s
+            self._point(cursor_s)
 
     def _place(self, start_s: float, cursor_share: float) -> None:
-        latest_s = self._store.now_s - self.span_s
-        self.start_s = min(max(start_s, self._store.first_s), latest_s)
-        self._point(self.start_s + cursor_share * self.span_s)
+        if self._anchor is None:
+            start_s = min(max(start_s, self._store.first_s), self._store.now_s - self.span_s)
+        self.start_s = start_s
+        self._point(start_s + cursor_share * self.span_s)
 
     def _point(self, time_s: float) -> None:
         self.cursor_s = min(max(time_s, self._store.first_s), self._store.now_s)
+        if self._anchor is not None:
+            self.start_s = self.cursor_s - self._anchor * self.span_s

@@ -30,6 +30,7 @@ class Window(QtWidgets.QWidget):
     """A plain widget, so it is as much at home in another program's layout as on the desktop."""
 
     closed = QtCore.Signal()
+    time_changed = QtCore.Signal(float)
 
     def __init__(
         self,
@@ -68,7 +69,16 @@ class Window(QtWidgets.QWidget):
         self.setFocus()
         session.figures.connect(self._tell)
         session.close_requested.connect(self.close_soon)
+        session.moved.connect(self._announce_time)
         session.timer.start()
+
+    def seek(self, time_s: float) -> None:
+        """Put the cursor at a time, in seconds on the recording's clock."""
+        self.session.seek(time_s)
+
+    def set_span(self, span_s: float) -> None:
+        """Show so many seconds."""
+        self.session.set_span(span_s)
 
     def close_soon(self) -> None:
         """Close once Qt's loop is back in control."""
@@ -109,9 +119,13 @@ class Window(QtWidgets.QWidget):
     def showEvent(self, event: Any) -> None:
         self.session.timer.start()
 
+    def _announce_time(self) -> None:
+        self.time_changed.emit(self.session.timeline.cursor_s)
+
     def _add_buttons(self) -> None:
         add = self.toolbar.add_button
-        self.channels_button = add("Channels and bands", self.choose_channels, "C")
+        self.channels_button = add("Channels", self.choose_channels, "C")
+        self.channels_button.setToolTip("Choose channels and bands (C)")
         self.docks_menu = QtWidgets.QMenu(self)
         self.docks_menu.aboutToShow.connect(self._tick_docks)
         for title in self.docks.by_title:
@@ -170,10 +184,10 @@ class Window(QtWidgets.QWidget):
                 if not picture.save(str(partial_file), "PNG"):
                     raise OSError("the picture could not be written")
             self._remark = f"Saved {Path(name)}"
-        except InputError as error:
+        except (InputError, OSError) as error:
             self._remark = str(error)
         self._remark_until_s = time.monotonic() + _REMARK_MS / 1000
-        QtCore.QTimer.singleShot(_REMARK_MS + 500, self.session.redraw)
+        QtCore.QTimer.singleShot(_REMARK_MS + 500, self._tell)
         self._tell()
 
 

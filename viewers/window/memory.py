@@ -14,7 +14,7 @@ from oscitrack.processing.errors import InputError
 
 FOLDER_VARIABLE = "OSCITRACK_CONFIG_DIR"
 _FORMAT_VERSION = 1
-_LEAST_WINDOW = (320, 200)
+_LEAST_WINDOW = (660, 420)
 _MOST_PIXELS = 100_000
 _DAMAGE = (OSError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError)
 

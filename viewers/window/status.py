@@ -19,7 +19,7 @@ _STATES = {
 
 
 def _say(label: QtWidgets.QLabel, text: str, colour: str = theme.MUTED) -> None:
-    label.setText(text)
+    label.setText(text.replace("\n", " "))
     if label.styleSheet() != (style := f"color: {colour}"):  # restyling is slow
         label.setStyleSheet(style)
 

@@ -12,6 +12,7 @@ from oscitrack.viewers.model.session import Session
 _ZOOM = 2.0
 _STEP = 0.2  # of the span in view
 _SCROLL_STEPS = 1_000_000
+_LEAST_WIDTH = 660  # half of a small laptop's screen, beside the acquisition's own window
 
 
 class Toolbar(QtWidgets.QWidget):
@@ -23,29 +24,32 @@ class Toolbar(QtWidgets.QWidget):
         self._row = QtWidgets.QHBoxLayout(self)
         self._row.setContentsMargins(10, 6, 10, 6)
         self._row.setSpacing(6)
+        self.setMinimumWidth(_LEAST_WIDTH)
         self.shortcuts: list[QtGui.QAction] = []
         timeline, store = self._timeline, session.store
         self.pause = self.add_button("Pause", self._moving(timeline.toggle), "Space")
         self.pause.setMinimumWidth(86)
         self.clock = theme.label(style="font-size: 20px; font-weight: bold")
-        self.clock.setMinimumWidth(112)
+        self.clock.setMinimumWidth(92)
         self.clock.setAlignment(theme.Align.AlignCenter)
         self._row.addWidget(self.clock)
         self.zoom_out = self.add_button("−", self._moving(lambda: timeline.zoom(_ZOOM)), "-")
         self.span = theme.label(style=f"color: {theme.MUTED}")
-        self.span.setMinimumWidth(62)
+        self.span.setMinimumWidth(52)
         self.span.setAlignment(theme.Align.AlignCenter)
         self._row.addWidget(self.span)
         closer = self._moving(lambda: timeline.zoom(1 / _ZOOM))
         self.zoom_in = self.add_button("+", closer, "+", "=")
         self.zoom_out.setToolTip("Show more time (−, or the mouse wheel)")
         self.zoom_in.setToolTip("Show less time (+, or the mouse wheel)")
+        whole = self._moving(lambda: timeline.zoom(timeline.longest_s / timeline.span_s))
+        self.zoom_all = self.add_button("All", whole, "A")
+        self.zoom_all.setToolTip("Show all that there is (A)")
         for key, move in {
             "Left": lambda: timeline.pan(-_STEP * timeline.span_s),
             "Right": lambda: timeline.pan(_STEP * timeline.span_s),
             "Home": lambda: timeline.seek(store.first_s),
             "End": lambda: timeline.seek(store.now_s),
-            "A": lambda: timeline.zoom(timeline.longest_s / timeline.span_s),
         }.items():
             self._action(key, self._moving(move), key)
         self.scroller = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Horizontal)
@@ -55,7 +59,7 @@ class Toolbar(QtWidgets.QWidget):
         policy.setRetainSizeWhenHidden(True)
         self.scroller.setSizePolicy(policy)
         self.segments = Picker("Segment")
-        self.segments.setMinimumContentsLength(20)
+        self.segments.setMinimumContentsLength(22)
         self.segments.picked.connect(self._open_segment)
         self._row.addSpacing(8)
         self._row.addWidget(self.scroller, 1)
@@ -89,7 +93,7 @@ class Toolbar(QtWidgets.QWidget):
         self.segments.offer(store.segments.titles, store.segments.index)
         self.segments.setVisible(len(store.segments.titles) > 1)
         self.scroller.setVisible(not timeline.following and not store.is_empty)
-        for button in (self.pause, self.zoom_in, self.zoom_out):
+        for button in (self.pause, self.zoom_in, self.zoom_out, self.zoom_all):
             button.setEnabled(not store.is_empty)
 
     def _action(self, text: str, work: Callable[[], object], *keys: str) -> QtGui.QAction:
