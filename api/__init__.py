@@ -37,6 +37,9 @@ _HOMES = {
     "analyze": "neo_adapters.analysis.analyze",
     "save_results": "neo_adapters.results.nix",
     "load_results": "neo_adapters.results.nix",
+    "load_live": "plugins.live.saved",
+    "export_nwb": "neo_adapters.results.nwb",
+    "to_dataframe": "neo_adapters.results.frames",
     "simulate_recording": "neo_adapters.simulation",
 }
 
