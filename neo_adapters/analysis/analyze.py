@@ -1,6 +1,7 @@
 """`analyze`: every step that fits, with the results attached to the Block."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import neo
@@ -9,7 +10,7 @@ import quantities as pq
 
 from oscitrack.neo_adapters.analysis.pipeline import run_plans
 from oscitrack.neo_adapters.analysis.planning import SegmentPlan, plan_recording, segments_of
-from oscitrack.neo_adapters.analysis.settings import settings_from
+from oscitrack.neo_adapters.analysis.settings import Settings, settings_from
 from oscitrack.neo_adapters.arguments import as_band
 from oscitrack.neo_adapters.results.model import Results, SourceResult
 from oscitrack.neo_adapters.tracks import result_annotations
@@ -52,13 +53,18 @@ def analyze(block: Any, *, threads: int | None = None, **settings: Any) -> Resul
     >>> [group.name for group in block.groups]
     ['accelerometer limb_tremor']
     """
-    chosen = settings_from({name: _plain(name, value) for name, value in settings.items()})
+    chosen = settings_of_keywords(settings)
     plans = plan_recording(segments_of(block), chosen)
     results = run_plans(plans, chosen, threads=threads)
     results.recording = plans[0].result.block
     for each in plans:
         _attach(each)
     return results
+
+
+def settings_of_keywords(keywords: Mapping[str, Any]) -> Settings:
+    """Settings from a caller's keywords, which may be quantities, paths or NumPy's values."""
+    return settings_from({name: _plain(name, value) for name, value in keywords.items()})
 
 
 def _plain(name: str, value: Any) -> Any:
