@@ -1,0 +1,236 @@
+"""What a channel's spectrum is like when nothing happens, and how far a frame stands above it.
+
+A background is shaped (3, bins). Its rows are the power that was measured; the *floor*, which is
+that with its peaks taken off, so that a rhythm which never stops still stands above it; and the
+*usual* power, the greater of the two, above which an event must stand.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from oscitrack.processing.compiling import kernel
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.lfp.bank import NOISE_BINS, Bank, Read, spectra_at
+from oscitrack.processing.lfp.mains import Cleaner
+
+MEASURED, FLOOR, USUAL = range(3)
+
+_MOST_FRAMES = 3000
+_STRETCHES = 24
+_EVENT_RATIO = 7.0  # noise passes this in one frame of a hundred
+_WIDEST_PEAK_BINS = 9
+_RIDGE_BINS = 3
+_MEMORY_WINDOWS = 250.0  # 20 s for ripples
+_LOUD_WINDOWS = 40.0
+
+
+def measure_background(read: Read, spans: Array, bank: Bank, hum_hz: Array) -> Array | None:
+    """The background within ``spans`` (starts and stops), or None if they are flat or empty.
+
+    It is the median over a bounded, evenly spread sample of frames, taken again without the frames
+    near events, so that it does not depend on how many there are.
+    """
+    hop = bank.size // 3
+    powers = [_powers(read(start, stop), bank, hum_hz, hop) for start, stop in _spread(spans, hop)]
+    power = np.concatenate([np.empty((0, bank.bins), np.float32), *powers])
+    power = np.ascontiguousarray(power[power.any(axis=1)].T)
+    if not power.size:
+        return None
+    least = 1e-9 * float(power.max())  # for made-up signals with no noise
+    measured = _typical(power) + least
+    inside = slice(bank.first, bank.last + 1)
+    is_event = (power[inside] > _EVENT_RATIO * measured[inside, None]).any(axis=0)
+    quiet = ~maximum_filter1d(is_event, 3)
+    if quiet.mean() > 0.25:
+        measured = _typical(power[:, quiet]) + least
+    background = np.empty((3, bank.bins), np.float32)
+    background[MEASURED] = measured
+    complete(background, bank, power.shape[1] / 2)
+    return background
+
+
+def _typical(power: Array) -> Array:
+    middle = power.shape[1] // 2
+    return np.partition(power, middle, axis=1)[:, middle] / math.log(2)
+
+
+def _spread(spans: Array, hop: int) -> list[tuple[int, int]]:
+    """All of the spans, or stretches spread evenly through them if they are long."""
+    ends = np.cumsum(spans[:, 1] - spans[:, 0])
+    if not len(ends) or ends[-1] <= _MOST_FRAMES * hop:
+        return [(int(start), int(stop)) for start, stop in spans]
+    length = _MOST_FRAMES * hop // _STRETCHES
+    stretches = []
+    for begin in np.linspace(0, ends[-1] - length, _STRETCHES).astype(int):
+        for index in range(np.searchsorted(ends, begin, "right"), len(ends)):
+            start, stop = spans[index, 1] - ends[index] + np.array([begin, begin + length])
+            stretches.append((int(max(start, spans[index, 0])), int(min(stop, spans[index, 1]))))
+            if stop <= spans[index, 1]:
+                break
+    return stretches
+
+
+def _powers(samples: Array, bank: Bank, hum_hz: Array, hop: int) -> Array:
+    cleaner = Cleaner(bank.rate_hz, 1, hum_hz if len(samples) > bank.size else np.empty(0))
+    cleaner.prime(samples[:, None])
+    slopes, missing = (rows[0] for rows in cleaner.process(samples[:, None]))
+    if (short := bank.size - len(slopes)) > 0:
+        slopes, missing = (
+            np.pad(row, (short // 2, short - short // 2)) for row in (slopes, missing)
+        )
+    starts = np.arange(0, len(slopes) - bank.size + 1, hop)
+    if missing.any():
+        lost = np.concatenate([[0], np.cumsum(missing)])
+        starts = starts[lost[starts + bank.size] - lost[starts] <= bank.size // 10]
+    spectra = spectra_at(bank, slopes, starts)
+    return spectra.real**2 + spectra.imag**2
+
+
+def band_weights(bank: Bank) -> Array:
+    """The product of these with a spectrum's power is the variance of the signal in the band."""
+    bins = np.arange(bank.bins)
+    inside = (np.minimum(bins + 0.5, bank.high) - np.maximum(bins - 0.5, bank.low)).clip(0)
+    return inside / (2 * NOISE_BINS * bank.gains**2)
+
+
+@kernel
+def complete(background: Array, bank: Bank, windows: float) -> None:
+    """Fill the floor and the usual power from what was measured in so many separate windows."""
+    measured, count = background[MEASURED], bank.bins - bank.lowest
+    x, y = np.empty(count), np.empty(count)
+    for index in range(count):
+        x[index] = math.log((index + bank.lowest) / bank.high)
+        y[index] = math.log(measured[index + bank.lowest] + 1e-37)
+    # A power law, fitted again and again without the bins that stand above it.
+    offset, slope, allowed = 1e9, 0.0, 0.2 + 2 / math.sqrt(windows)
+    for _ in range(6):
+        n = sx = sy = sxx = sxy = 0.0
+        for index in range(count):
+            if y[index] < offset + slope * x[index] + allowed:
+                n, sx, sy = n + 1, sx + x[index], sy + y[index]
+                sxx, sxy = sxx + x[index] ** 2, sxy + x[index] * y[index]
+        slope = (n * sxy - sx * sy) / (n * sxx - sx * sx + 1e-9)
+        offset = (sy - slope * sx) / n
+    # What stands above it over a wide range is background too: a knee, or the user's band-pass.
+    raised, width = np.zeros(count), min(_WIDEST_PEAK_BINS, count)
+    for start in range(count - width + 1):
+        least = np.inf
+        for index in range(start, start + width):
+            least = min(least, y[index] - offset - slope * x[index])
+        for index in range(start, start + width):
+            raised[index] = max(raised[index], least)
+    doubt, typical = 1 + 1.5 / windows, 0.0
+    for column in range(bank.bins):
+        index = max(0, column - bank.lowest)
+        log_floor = offset + slope * x[index] + raised[index]
+        background[FLOOR, column] = doubt * math.exp(log_floor) + 1e-37
+        if bank.first <= column <= bank.last:
+            typical += log_floor / (bank.last - bank.first + 1)
+    # Where a filter has left nothing, a trace of power is not an artefact.
+    trace = 0.05 * math.exp(typical)
+    for column in range(bank.bins):
+        outside = column < bank.first or column > bank.last
+        background[FLOOR, column] = max(background[FLOOR, column], trace if outside else 0.0)
+        background[USUAL, column] = max(background[FLOOR, column], measured[column])
+
+
+@kernel
+def compare(spectrum: Array, background: Array, row: int, bank: Bank, ratios: Array) -> float:
+    """Set ``ratios`` to a frame's power over a row of the background; return the broadband level.
+
+    The level is the power away from the band's strongest bin, over what is usual there. It is near
+    1 in the background and during a rhythm, and high during an artefact.
+    """
+    reference, usual = background[row], background[USUAL]
+    for column in range(len(ratios)):
+        ratios[column] = (spectrum[column].real ** 2 + spectrum[column].imag ** 2) / reference[
+            column
+        ]
+    ridge = bank.first
+    for column in range(bank.first, bank.last + 1):
+        if ratios[column] > ratios[ridge]:
+            ridge = column
+    total, count = np.float32(0), 0
+    for start, stop in ((bank.lowest, ridge - _RIDGE_BINS), (ridge + _RIDGE_BINS + 1, bank.bins)):
+        part, above, below = ratios[start:stop], reference[start:stop], usual[start:stop]
+        for column in range(len(part)):
+            total += np.sqrt(part[column] * above[column] / below[column])
+        count += len(part)
+    return (total / max(count, 1)) ** 2 * 4 / math.pi
+
+
+class Backgrounds:
+    """The backgrounds of some channels: fixed if they are given, else learnt as frames arrive."""
+
+    def __init__(self, bank: Bank, channels: int, hop: int, fixed: Array | None = None) -> None:
+        self._bank = bank
+        self._windows_a_frame = hop / bank.size if fixed is None else 0.0
+        self.values = np.ones((channels, 3, bank.bins), np.float32)
+        self._counts = np.zeros((channels, 2))  # frames learnt from; loud frames in a row
+        if fixed is not None:
+            self.values[:] = fixed
+
+    def compare(self, spectra: Array, whole: Array, row: int) -> tuple[Array, Array, Array]:
+        """For each frame: each bin's ratio, the broadband level, and the windows learnt so far."""
+        ratios = np.empty(spectra.shape, np.float32)
+        levels, learnt = np.empty((2, *whole.shape), np.float32)
+        pace, state = self._windows_a_frame, (self.values, self._counts)
+        _compare_frames(spectra, whole, row, self._bank, pace, *state, ratios, levels, learnt)
+        return ratios, levels, learnt
+
+
+@kernel
+def _compare_frames(
+    spectra: Array,
+    whole: Array,
+    row: int,
+    bank: Bank,
+    pace: float,
+    backgrounds: Array,
+    counts: Array,
+    ratios: Array,
+    levels: Array,
+    learnt: Array,
+) -> None:
+    for channel in range(len(spectra)):
+        background, count = backgrounds[channel], counts[channel]
+        for frame in range(spectra.shape[1]):
+            spectrum = spectra[channel, frame]
+            if pace and whole[channel, frame]:
+                _learn(spectrum, background, count, bank, pace)
+            levels[channel, frame] = compare(
+                spectrum, background, row, bank, ratios[channel, frame]
+            )
+            learnt[channel, frame] = count[0] * pace if pace else np.inf
+            if pace and not count[0]:
+                ratios[channel, frame] = 0
+
+
+@kernel
+def _learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: float) -> None:
+    """A running mean of clipped power, which all but stops during events."""
+    measured = background[MEASURED]
+    strongest = total = 0.0
+    for column in range(bank.first, bank.last + 1):
+        power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
+        strongest, total = max(strongest, power / (measured[column] + 1e-37)), total + power
+    if not 0 < total < np.inf:
+        return
+    is_event = strongest > _EVENT_RATIO
+    count[1] = count[1] + 1 if is_event or strongest < 0.1 else max(0.0, count[1] - 2)
+    if count[1] * pace > _LOUD_WINDOWS:  # the gain or the electrode has changed: begin again
+        count[0] = count[1] = 0
+    count[0] += 1
+    windows = count[0] * pace
+    share = max(1 / count[0], pace / _MEMORY_WINDOWS)
+    is_young = windows < 2
+    if is_event and not is_young:
+        share *= 0.1
+    for column in range(bank.bins):
+        power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
+        clipped = power if is_young else min(power, 3 * measured[column]) / 0.94
+        measured[column] = (1 - share) * measured[column] + share * clipped
+    if is_young or int(count[0]) % 32 == 0:
+        complete(background, bank, 1 + 1.5 * min(windows, _MEMORY_WINDOWS))

@@ -1,0 +1,125 @@
+"""Ripple detection for a stream."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.errors import InputError
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.lfp.bank import RIPPLE_BAND, lfp_decimator, make_bank
+from oscitrack.processing.lfp.detector import EventFinder, Ripple, checked_threshold
+from oscitrack.processing.lfp.mains import Cleaner, harmonics_near
+from oscitrack.processing.lfp.onsets import OnsetFinder
+
+# A ripple on every channel at once is examined over several blocks, so that none of them is late.
+_EXAMINED_FOR_A_CHANNEL_CYCLE = 1 / 35
+
+
+class Onset(NamedTuple):
+    """The first sign of a ripple. ``time_s`` is that of the newest input that it rests on."""
+
+    channel_index: int
+    time_s: float
+
+
+class Detections(NamedTuple):
+    """What one block brought: onsets, finished ripples, and finished candidates that are none."""
+
+    onsets: list[Onset]
+    ripples: list[Ripple]
+    rejected: list[Ripple]
+
+
+class CausalRippleDetector:
+    """Detect ripples as samples arrive, against a running baseline, in bounded memory.
+
+    An onset is told within a few cycles, in time for a stimulus. The finished ripple follows about
+    a tenth of a second after its end, judged and measured as by `detect_ripples`. An onset rests on
+    less, so a few have no ripple after them. Nothing is reported in the first second, while the
+    baseline is learnt. Any block size gives the same events.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The input's sampling rate. A high one is decimated inside.
+    channels : int
+        Columns in each block. Each is searched on its own.
+    band : tuple of float
+        Where the oscillation may lie, in Hz. The durations above are for the usual band, and grow
+        as it falls.
+    threshold : float, optional
+        The height that a ripple must reach, in standard deviations of the background; 3 by
+        default. A higher one also makes onsets fewer and later.
+
+    Examples
+    --------
+    >>> import numpy as np, oscitrack as ot
+    >>> time = np.arange(5000) / 1250 - 3
+    >>> lfp = np.random.default_rng(0).normal(size=5000)
+    >>> lfp += 5 * np.exp(-0.5 * (time / 0.015) ** 2) * np.cos(2 * np.pi * 180 * time)
+    >>> found = ot.CausalRippleDetector(1250.0, 1).process(lfp[:, None])
+    >>> round(found.onsets[0].time_s, 1), round(found.ripples[0].peak_frequency_hz, -1)
+    (3.0, 180.0)
+    """
+
+    def __init__(
+        self,
+        rate_hz: float,
+        channels: int,
+        *,
+        band: Band = RIPPLE_BAND,
+        threshold: float | None = None,
+    ) -> None:
+        self._decimator = lfp_decimator(rate_hz, channels, band)
+        working_hz, threshold = self._decimator.rate_hz, checked_threshold(threshold)
+        bank = make_bank(working_hz, band)
+        self._cleaner = Cleaner(working_hz, channels, harmonics_near(bank))
+        self._onsets = OnsetFinder(working_hz, channels, band, threshold)
+        self._events = EventFinder(bank, channels, threshold)
+        self._examined_a_sample = _EXAMINED_FOR_A_CHANNEL_CYCLE * channels / bank.hop
+        self._taken = 0
+        self._finished = False
+
+    @property
+    def baseline_sd(self) -> Array:
+        """Each channel's background now: its standard deviation in the band."""
+        return self._events.baseline_sd
+
+    def process(self, block: Any) -> Detections:
+        """Take samples shaped (time, channels), NaN where lost; return what is new."""
+        if self._finished:
+            raise InputError("This detector has finished. Make a new one for more data.")
+        samples = self._decimator.process(np.asarray(block))
+        onsets = self._advance(samples)
+        most = 2 + math.ceil(self._examined_a_sample * len(samples))
+        return _sorted_out(onsets, self._events.take(most))
+
+    def finish(self) -> Detections:
+        """Return what is left, up to the end of the input."""
+        if self._finished:
+            return Detections([], [], [])
+        self._finished = True
+        onsets = self._advance(self._decimator.finish())
+        self._events.finish()
+        return _sorted_out(onsets, self._events.take())
+
+    def _advance(self, samples: Array) -> list[Onset]:
+        cleaned = self._cleaner.process(samples)
+        self._events.add(*cleaned)
+        rate_hz, delay_s = self._decimator.rate_hz, self._decimator.delay_s
+        onsets = [
+            Onset(channel, (self._taken + index) / rate_hz + delay_s)
+            for index, channel in self._onsets.process(*cleaned).tolist()
+        ]
+        self._taken += len(samples)
+        return onsets
+
+
+def _sorted_out(onsets: list[Onset], events: list[Ripple]) -> Detections:
+    return Detections(
+        onsets,
+        [event for event in events if not event.rejection],
+        [event for event in events if event.rejection],
+    )

@@ -1,0 +1,145 @@
+"""The first step on every sample: take differences, bridge gaps, and cancel mains hum."""
+
+import math
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft
+
+from oscitrack.processing.compiling import kernel
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.lfp.bank import Bank, Read
+
+_MAINS_HZ = (50.0, 60.0)
+_DRIFT = 0.004  # how far a grid strays from its nominal frequency, as a share
+_SETTLING_S = 0.5  # long enough that a ripple at the same frequency passes nearly whole
+_SEGMENTS = 24
+_NEIGHBOURS_HZ = (3.0, 7.0)
+_REACH_BINS = 2
+
+
+def harmonics_near(bank: Bank) -> Array:
+    """Every multiple of 50 and 60 Hz that could disturb the band."""
+    low, high = (bank.low - _REACH_BINS) * bank.bin_hz, (bank.high + _REACH_BINS) * bank.bin_hz
+    lines = np.unique(np.concatenate([np.arange(f, high, f) for f in _MAINS_HZ]))
+    return lines[(lines > low) & (lines < 0.49 * bank.rate_hz)]
+
+
+def find_hum(read: Read, length: int, bank: Bank, *, lone_lines: bool) -> Array:
+    """The frequencies of the mains harmonics that stand out near the band.
+
+    A line with no other harmonic beside it could be the rhythm itself, and counts only with
+    ``lone_lines``.
+    """
+    size, near = round(bank.rate_hz), harmonics_near(bank)
+    count = min(_SEGMENTS, length // (size + 1))
+    if not count or not len(near):
+        return np.empty(0)
+    starts = np.linspace(0, length - size - 1, count).astype(int)
+    segments = np.diff([read(start, start + size + 1) for start in starts])
+    segments = (np.nan_to_num(segments) * np.hanning(size)).astype(np.float32)
+    padded = next_fast_len(2 * size, real=True)
+    power = np.mean(np.abs(rfft(segments, padded)).astype(float) ** 2, axis=0)
+    step_hz, needed = bank.rate_hz / padded, 3 + 8 / count
+    found: dict[float, float] = {}
+    for mains_hz in _MAINS_HZ:
+        nominal = np.arange(mains_hz, min(0.49 * bank.rate_hz, near[-1] + 4 * mains_hz), mains_hz)
+        lines = {hz: line for hz in nominal if (line := _line(power, step_hz, hz, needed))}
+        if lone_lines or len(lines) > 1:
+            found.update(lines)
+    return np.array([found[hz] for hz in near if hz in found])
+
+
+def _line(power: Array, step_hz: float, nominal_hz: float, needed: float) -> float | None:
+    centre, reach = round(nominal_hz / step_hz), math.ceil(_DRIFT * nominal_hz / step_hz)
+    inner, outer = (round(hz / step_hz) for hz in _NEIGHBOURS_HZ)
+    if centre + reach + outer >= len(power):
+        return None
+    peak = centre - reach + int(power[centre - reach : centre + reach + 1].argmax())
+    sides = power[peak - outer : peak - inner].sum(), power[peak + inner : peak + outer].sum()
+    before, top, after = power[peak - 1 : peak + 2]
+    if not top > max(needed * max(sides) / (outer - inner), 1e-6 * power.max(), before, after):
+        return None
+    before, top, after = np.log([before, top, after])
+    return (peak + 0.5 * (after - before) / (2 * top - before - after)) * step_hz
+
+
+class Cleaner:
+    """Turn samples into differences that are free of the given lines, and zero in gaps.
+
+    Differencing flattens the steep spectrum of a field potential, and makes a gap or an offset
+    leave no step. Each line is followed in amplitude and frequency, and subtracted.
+    """
+
+    def __init__(self, rate_hz: float, channels: int, lines_hz: Array) -> None:
+        self._rate_hz = float(rate_hz)
+        self._angles = 2 * np.pi * np.asarray(lines_hz, float) / rate_hz
+        self._turns = np.array([np.cos(self._angles), np.sin(self._angles), _DRIFT * self._angles])
+        self._previous = np.full(channels, np.nan)
+        self._lines = np.zeros((channels, 3, len(self._angles)))  # real, imaginary, detuning
+        self._progress = np.zeros((channels, 2))  # samples seen, mean size of what is left
+
+    def prime(self, samples: Array) -> None:
+        """Start settled, given a look at the first samples, shaped (time, channels)."""
+        if not len(self._angles):
+            return
+        slopes = np.nan_to_num(np.diff(samples[: round(self._rate_hz)], axis=0))
+        window = np.hanning(len(slopes))
+        waves = np.exp(-1j * np.outer(np.arange(1, len(slopes) + 1), self._angles))
+        phasors = 2 * (slopes.T * window) @ waves / window.sum()
+        self._lines[:, 0], self._lines[:, 1] = phasors.real, phasors.imag
+        self._progress[:, 0], self._progress[:, 1] = len(slopes), np.abs(slopes).mean(axis=0)
+
+    def process(self, samples: Array) -> tuple[Array, Array]:
+        """From (time, channels): the differences and where data are missing, (channels, time)."""
+        rows = np.ascontiguousarray(samples.T, float)
+        slopes, missing = np.empty(rows.shape, np.float32), np.empty(rows.shape, np.bool_)
+        _difference(rows, self._previous, slopes, missing)
+        if len(self._angles):
+            _cancel(slopes, missing, self._turns, self._rate_hz, self._lines, self._progress)
+        return slopes, missing
+
+
+@kernel
+def _difference(rows: Array, previous: Array, slopes: Array, missing: Array) -> None:
+    for channel in range(len(rows)):
+        before = previous[channel]
+        for index in range(rows.shape[1]):
+            value = rows[channel, index]
+            slope = value - before
+            # Not isfinite, which is slope - slope: reordered arithmetic folds that to zero.
+            slopes[channel, index] = slope if abs(slope) < np.inf else 0.0
+            missing[channel, index] = not abs(value) < np.inf
+            before = value
+        previous[channel] = before
+
+
+@kernel
+def _cancel(
+    slopes: Array, missing: Array, turns: Array, rate_hz: float, lines: Array, progress: Array
+) -> None:
+    """A least-mean-squares canceller for each line, whose phase corrections retune it."""
+    settling = _SETTLING_S * rate_hz
+    cosines, sines, limits = turns[0], turns[1], turns[2]
+    for channel in range(len(slopes)):
+        real, imaginary, detuning = lines[channel, 0], lines[channel, 1], lines[channel, 2]
+        seen, usual = progress[channel, 0], progress[channel, 1]
+        for index in range(slopes.shape[1]):
+            push, pace = 0.0, 1 / min(seen + 0.2 * settling, settling)
+            if not missing[channel, index]:
+                left = float(slopes[channel, index])
+                for line in range(len(real)):
+                    left -= real[line]
+                slopes[channel, index] = left
+                seen += 1
+                usual += (abs(left) - usual) / min(seen, settling)
+                push = 2 * pace * min(max(left, -3 * usual), 3 * usual)
+            noise = 30 * pace * usual**2 + 1e-300
+            for line in range(len(real)):
+                x, y = real[line] + push, imaginary[line]
+                offset = detuning[line] - push * y / ((x * x + y * y + noise) * 2 * settling)
+                offset = min(max(offset, -limits[line]), limits[line])
+                x, y = x - offset * (y + 0.5 * offset * x), y + offset * (x - 0.5 * offset * y)
+                real[line] = x * cosines[line] - y * sines[line]
+                imaginary[line] = x * sines[line] + y * cosines[line]
+                detuning[line] = offset
+        progress[channel, 0], progress[channel, 1] = seen, usual

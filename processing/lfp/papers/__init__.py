@@ -1,0 +1,1 @@
+"""The methods of Nguyen et al. (2009): AD-KS, its two comparators, and band-power detection."""

@@ -1,0 +1,139 @@
+"""The default LFP tracker, at the working rate. Files and live streams run the same class."""
+
+import math
+
+import numpy as np
+
+from oscitrack.processing.compiling import kernel
+from oscitrack.processing.estimate import Array, Estimate
+from oscitrack.processing.lfp.background import FLOOR, Backgrounds
+from oscitrack.processing.lfp.bank import Bank, Framer
+from oscitrack.processing.lfp.mains import Cleaner
+from oscitrack.processing.lfp.smoother import FIELDS, FREQUENCY, PHASE, follow, fresh_state, wrapped
+
+# With no limit on the lag, frames are smoothed in batches that look this far past their end.
+_BATCH_FRAMES = 1024
+_MARGIN_FRAMES = 96
+USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
+
+
+def over_local_noise(ratios: Array, levels: Array) -> Array:
+    """Ratios to the background, made smaller where the whole spectrum has risen."""
+    return ratios / np.maximum(levels / np.float32(USUAL_LEVEL), np.float32(1))[..., None]
+
+
+class RhythmTracker:
+    """Follow one rhythm on each channel. Any block size gives the same numbers.
+
+    With no ``background``, a running one is learnt. ``lag_s=None`` gives the smoothed track.
+    """
+
+    fields: tuple[str, ...] = FIELDS
+
+    def __init__(
+        self,
+        bank: Bank,
+        channels: int,
+        *,
+        lag_s: float | None,
+        background: Array | None = None,
+        cleaner: Cleaner | None = None,
+    ) -> None:
+        self._bank, self._gains = bank, bank.gains
+        self._cleaner = cleaner or Cleaner(bank.rate_hz, channels, np.empty(0))
+        self._framer = Framer(bank, channels, bank.hop)
+        self._backgrounds = Backgrounds(bank, channels, bank.hop, background)
+        self._lag = _MARGIN_FRAMES if lag_s is None else round(lag_s * bank.rate_hz / bank.hop)
+        self._batch = _BATCH_FRAMES if lag_s is None else max(1, self._lag // 2)
+        self.rate_hz = bank.rate_hz / bank.step
+        self.delay_s = (bank.size // 2 + (self._lag + self._batch) * bank.hop) / bank.rate_hz
+        self._state = fresh_state(bank, channels)
+        self._spectra = np.empty((channels, 0, bank.bins), np.complex64)
+        self._ratios = np.empty((channels, 0, bank.bins), np.float32)
+        self._last = np.empty((channels, 0, len(FIELDS)))
+        self._missing = np.empty((channels, 0), np.bool_)  # for each value not yet given
+        self._taken = self._given = 0
+
+    def length_for(self, samples: int) -> int:
+        """How many values so many samples will give in all."""
+        return -(-samples // self._bank.step)
+
+    def process(self, samples: Array) -> Estimate:
+        """Take samples shaped (time, channels); return the values that are newly finished."""
+        slopes, missing = self._cleaner.process(samples)
+        step = self._bank.step
+        self._missing = np.concatenate([self._missing, missing[:, -self._taken % step :: step]], 1)
+        self._taken += len(samples)
+        self._add_frames(slopes, missing)
+        ready = max(0, self._spectra.shape[1] - self._lag) // self._batch * self._batch
+        return self._give(ready)
+
+    def finish(self) -> Estimate:
+        """Return the rest, up to the last sample."""
+        self._add_frames(*self._framer.padding())
+        return self._give(self._spectra.shape[1])
+
+    def _add_frames(self, slopes: Array, missing: Array) -> None:
+        spectra, whole = self._framer.process(slopes, missing)
+        ratios, levels, _ = self._backgrounds.compare(spectra, whole, FLOOR)
+        self._spectra = np.concatenate([self._spectra, spectra], axis=1)
+        self._ratios = np.concatenate([self._ratios, over_local_noise(ratios, levels)], axis=1)
+
+    def _give(self, ready: int) -> Estimate:
+        bank, channels = self._bank, len(self._spectra)
+        frames = np.empty((channels, ready, len(FIELDS)))
+        schedule = self._batch, self._lag
+        _follow_all(self._spectra, self._ratios, self._gains, bank, *schedule, *self._state, frames)
+        self._spectra, self._ratios = self._spectra[:, ready:], self._ratios[:, ready:]
+        frames = np.concatenate([self._last, frames], axis=1)
+        self._last = frames[:, -1:]
+        count = min(max(0, frames.shape[1] - 1) * (bank.hop // bank.step), self._missing.shape[1])
+        values = np.empty((len(FIELDS), count, channels), np.float32)
+        _fill_between(frames, np.ascontiguousarray(self._missing[:, :count]), bank, values)
+        self._missing = self._missing[:, count:]
+        start_s, self._given = self._given / self.rate_hz, self._given + count
+        return Estimate(start_s, self.rate_hz, **dict(zip(FIELDS, values, strict=True)))
+
+
+@kernel
+def _follow_all(
+    spectra: Array,
+    ratios: Array,
+    gains: Array,
+    bank: Bank,
+    batch: int,
+    lag: int,
+    beliefs: Array,
+    rows: Array,
+    frames: Array,
+) -> None:
+    for channel in range(len(frames)):
+        for start in range(0, frames.shape[1], batch):
+            stop = start + batch + lag
+            seen, scores = spectra[channel, start:stop], ratios[channel, start:stop]
+            out = frames[channel, start : start + batch]
+            follow(seen, scores, gains, bank, beliefs[channel], rows[channel], out)
+
+
+@kernel
+def _fill_between(frames: Array, missing: Array, bank: Bank, values: Array) -> None:
+    """Interpolate to the track's rate. The phase runs on at the frequency, and meets each frame."""
+    per_frame = bank.hop // bank.step
+    to_angle = 2 * math.pi * bank.hop / bank.rate_hz
+    for channel in range(len(frames)):
+        for first in range(0, values.shape[1], per_frame):
+            left, right = (
+                frames[channel, first // per_frame],
+                frames[channel, first // per_frame + 1],
+            )
+            speed = to_angle * left[FREQUENCY]
+            change = to_angle * (right[FREQUENCY] - left[FREQUENCY]) / 2
+            speed += wrapped(right[PHASE] - left[PHASE] - speed - change)
+            for index in range(first, min(first + per_frame, values.shape[1])):
+                share = (index - first) / per_frame
+                blank = np.nan if missing[channel, index] else 0.0
+                for field in range(len(values)):
+                    value = left[field] + share * (right[field] - left[field])
+                    values[field, index, channel] = value + blank
+                phase = left[PHASE] + share * (speed + share * change)
+                values[PHASE, index, channel] = wrapped(phase) + blank
