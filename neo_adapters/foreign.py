@@ -106,6 +106,7 @@ def _read(recording: Any, segment: int, ids: Array, start: int, stop: int, colum
 
 
 def _signal(recording: Any, segment: int, columns: list[int] | None = None) -> LazySignal:
+    _refuse_slowed_aux(recording)
     chosen = np.arange(recording.get_num_channels()) if columns is None else np.array(columns)
     names = np.array(_names(recording))[chosen].tolist()
     units, gain, offset = _scale(recording, chosen, names)
@@ -140,6 +141,23 @@ def _signal(recording: Any, segment: int, columns: list[int] | None = None) -> L
         name=sensor_stem(names[0]) if sensor in MOTION_SENSORS else "recording",
         **({"sensor": sensor} if sensor else {}),
     )
+
+
+def _refuse_slowed_aux(recording: Any) -> None:
+    """SpikeInterface reads Intan files through Neo, and so inherits its wrong rate for AUX."""
+    while (parent := recording.get_parent()) is not None:
+        recording = parent
+    reader = getattr(recording, "neo_reader", None)
+    if reader is None or type(reader).__name__ != "IntanRawIO":
+        return
+    rate_hz = reader.get_signal_sampling_rate(0)
+    is_slower = recording.get_sampling_frequency() < rate_hz
+    if is_slower and recording.get_num_samples(0) == reader.get_signal_size(0, 0, 0):
+        raise InputError(
+            f"SpikeInterface gives this stream {recording.get_sampling_frequency():g} Hz, but in "
+            f"this Intan layout it is stored at {rate_hz:g} Hz, so every frequency would be too "
+            f"low. Open it with oscitrack.read({str(reader.filename)!r})."
+        )
 
 
 def _labels(recording: Any) -> list[str]:

@@ -32,21 +32,50 @@ def find_stretches(
 ) -> list[Stretch]:
     """Split ``length`` rows wherever ``numbers(start, stop)`` does not rise by ``step``.
 
+    Numbers that do not count up at all are damaged. They are counted through, or at the end of the
+    file left out, so the result may be empty.
+    """
+    stretches: list[Stretch] = []
+    sound_rows = 0
+    for start, stop in _counting_rows(numbers, length, what, step):
+        first, sound_rows = int(numbers(start, start + 1)[0]), sound_rows + stop - start
+        if not stretches:
+            stretches.append(Stretch(0, stop, first - start * step))
+        elif first == stretches[-1].first + (start - stretches[-1].start) * step:
+            stretches[-1] = stretches[-1]._replace(stop=stop)
+        else:
+            stretches[-1:] = [stretches[-1]._replace(stop=start), Stretch(start, stop, first)]
+    if stretches and sound_rows < length:
+        notify(
+            f"{length - sound_rows} sample numbers of {what} are damaged. Samples between sound "
+            "ones are taken to follow on, and those after the last were left out."
+        )
+    return stretches
+
+
+def _counting_rows(
+    numbers: Callable[[int, int], Array], length: int, what: str, step: int
+) -> list[tuple[int, int]]:
+    """The (start, stop) rows within which the numbers count up.
+
     An hour's sample numbers fill most of a gigabyte, so a long file is probed, and read only where
     the count between two probes is off. That misses only jumps that cancel exactly in between.
     """
-    if not length:
-        return []
-    starts = [0]
+    rows: list[tuple[int, int]] = []
+    start = 0
 
     def number(row: int) -> int:
         return int(numbers(row, row + 1)[0])
 
     def search(low: int, high: int) -> None:
+        nonlocal start
         if high - low <= _SCAN_ROWS:
             rises = np.diff(numbers(low, high + 1).astype(np.int64))
-            starts.extend((low + 1 + np.flatnonzero(rises != step)).tolist())
-            if len(starts) > MAX_STRETCHES:
+            edges = np.concatenate([[start], low + 1 + np.flatnonzero(rises != step)])
+            counts_up = np.diff(edges) > 1
+            rows.extend(np.column_stack([edges[:-1], edges[1:]])[counts_up].tolist())
+            start = int(edges[-1])
+            if len(rows) > MAX_STRETCHES:
                 raise InputError(
                     f"The sample numbers of {what} jump more than {MAX_STRETCHES} times, so "
                     "they seem to be damaged. Copy the recording again from its source."
@@ -61,7 +90,9 @@ def find_stretches(
         high = min(low + spacing, length - 1)
         if not is_long or number(high) - number(low) != (high - low) * step:
             search(low, high)
-    return [Stretch(start, stop, number(start)) for start, stop in pairwise([*starts, length])]
+    if length - start > 1 or length == 1:
+        rows.append((start, length))
+    return rows
 
 
 def report_jumps(stretches: Sequence[Stretch], rate_hz: float, what: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from oscitrack.neo_adapters.reading.recording import Times
-from oscitrack.neo_adapters.reading.stitching import Fragment
+from oscitrack.neo_adapters.reading.stitching import Fragment, restarts_before
 
 _CHUNK_ROWS = 1 << 20
 
@@ -15,7 +15,8 @@ def digital_lines(
 ) -> list[Times]:
     """The changes of each named bit. A line that is never high is left out."""
     times, words = [np.empty(0)], [np.empty(0, np.int64)]
-    for fragment in fragments:
+    passes = [np.empty(0, int)]
+    for fragment, restarts in zip(fragments, restarts_before(fragments, rate_hz), strict=True):
         last = -1
         for row in range(0, fragment.length, _CHUNK_ROWS):
             stop = fragment.start + min(row + _CHUNK_ROWS, fragment.length)
@@ -26,7 +27,11 @@ def digital_lines(
             )
             times.append(fragment.t_start_s + (row + changes) / rate_hz)
             words.append(chunk[changes].astype(np.int64))
+            passes.append(np.full(len(changes), restarts))
             last = int(chunk[-1])
-    when, word = np.concatenate(times), np.concatenate(words)
-    lines = [Times(name, when, (word >> bit & 1).astype(bool)) for name, bit in bits.items()]
-    return [line for line in lines if line.values.any()]
+    when, word, counts = map(np.concatenate, (times, words, passes))
+    lines = []
+    for name, bit in bits.items():
+        if (states := (word >> bit & 1).astype(bool)).any():
+            lines.append(Times(name, when, states, restarts=counts))
+    return lines

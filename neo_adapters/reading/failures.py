@@ -37,6 +37,16 @@ def explained(path: Path, format: str) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def dispensable(what: str, path: Path, format: str) -> Iterator[None]:
+    """A part whose damage is no reason to lose the rest. It is reported, and the work goes on."""
+    try:
+        with explained(path, format):
+            yield
+    except InputError as error:
+        notify(f"{what} could not be read. {error}")
+
+
 def read_each(
     paths: Sequence[Path], read: Callable[[Path], _Result], format: str
 ) -> dict[Path, _Result]:

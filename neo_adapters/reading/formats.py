@@ -1,6 +1,7 @@
 """The formats, and how to tell which of them a path holds."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -29,10 +30,15 @@ from oscitrack.neo_adapters.reading.vendors import (
     plexon,
     spike2,
     spikeglx,
+    tdt,
 )
 from oscitrack.processing.errors import InputError
 
 _DEPTH = 5  # from a folder of sessions down to an Open Ephys recording, and one to spare
+_HEADERS = {
+    "continuous.dat": "Open Ephys's structure.oebin, in the folder that holds continuous/",
+    "amplifier.dat": "Intan's info.rhd or info.rhs beside it",
+}
 _Read = Callable[[list[Path], TableOptions], list[neo.Block]]
 
 
@@ -119,6 +125,7 @@ _OWN = [
     ),
     Format("edf", _suffix(".edf", ".bdf"), _each("EDF", edf.read)),
     Format("plexon", _suffix(".plx"), _each("Plexon", plexon.read)),
+    Format("tdt", tdt.locate, _each("TDT", tdt.read), tdt.files),
     Format("spike2", _suffix(".smr"), _each("Spike2", spike2.read)),
     Format("neuroexplorer", _suffix(".nex"), _each("NeuroExplorer", neuroexplorer.read), rank=1),
     Format("neuroscope", neuroscope.locate, _read_neuroscope, neuroscope.files, rank=1),
@@ -130,7 +137,7 @@ _ALIASES = {
     "kilosort": "phy",
     "bdf": "edf",
     "nixfr": "nix",
-} | dict.fromkeys(("csv", "tsv", "text", "json", "npy", "asciisignal"), "table")
+} | dict.fromkeys(("csv", "tsv", "text", "json", "npy", "asciisignal", "nest"), "table")
 
 
 def named(name: object) -> Format:
@@ -163,18 +170,24 @@ def find(path: Path, format: str | None) -> tuple[list[Found], list[Found]]:
     if path.is_file():
         chosen, entry = _claim(path, is_given=True) or _unknown(path)
         return [Found(chosen, [entry])], []
-    found: dict[str, Found] = {}
-    for _, files in walk(path, _DEPTH):
-        for own, entry in filter(None, map(partial(_claim, is_given=False), files)):
-            entries = found.setdefault(own.name, Found(own, [])).entries
-            entries += [entry] * (entry not in entries)
+    entries: dict[str, dict[Path, Format]] = defaultdict(dict)
+    for folder, files in walk(path, _DEPTH):
+        if folder == path or not _holds_results(files):
+            for own, entry in filter(None, map(partial(_claim, is_given=False), files)):
+                entries[own.name].setdefault(entry, own)
+    found = [Found(next(iter(own.values())), list(own)) for own in entries.values()]
     if not found:
         return [_fallback(path)], []
-    rank = min(own.format.rank for own in found.values())
+    rank = min(own.format.rank for own in found)
     return (
-        [own for own in found.values() if own.format.rank == rank],
-        [own for own in found.values() if own.format.rank > rank],
+        [own for own in found if own.format.rank == rank],
+        [own for own in found if own.format.rank > rank],
     )
+
+
+def _holds_results(files: list[Path]) -> bool:
+    """Whether these are what `run` writes, which users often keep inside the recording's folder."""
+    return {"results.nix", "summary.json"} <= {file.name for file in files}
 
 
 def _claim(path: Path, is_given: bool) -> tuple[Format, Path] | None:
@@ -183,7 +196,7 @@ def _claim(path: Path, is_given: bool) -> tuple[Format, Path] | None:
             return own, entry
     names = neo_formats.candidates(path) if is_given or neo_formats.is_telling(path) else []
     # Loggers also give text the suffixes .dat and .raw.
-    if is_given and set(names) <= {"rawbinarysignal", "rawmcs", "nest"} and is_table(path):
+    if is_given and set(names) <= {"rawbinarysignal", "rawmcs"} and is_table(path):
         return TABLE, path
     return (_neo_format(names), neo_formats.locate(path, names)) if names else None
 
@@ -204,17 +217,20 @@ def _entries(path: Path, chosen: Format) -> list[Path]:
 def _fallback(folder: Path) -> Found:
     if recording := binary.locate(folder):  # one of its subfolders that holds nothing
         return Found(named("open-ephys-binary"), [recording])
-    for orphan in (p for _, files in walk(folder, _DEPTH) for p in files):
-        if orphan.name == "continuous.dat":
-            raise InputError(
-                f"{orphan} is from Open Ephys, but the structure.oebin that describes it is "
-                "missing. Put it back in the folder that holds continuous/."
-            )
+    below = [file for _, own in walk(folder, _DEPTH) if not _holds_results(own) for file in own]
+    for orphan in below:
+        if header := _HEADERS.get(orphan.name):
+            raise InputError(f"{orphan} cannot be read without {header}. Put that file back.")
     files = listing(folder)[0]
     if tables := [file for file in files if is_table(file)]:
         return Found(TABLE, tables)
     if len(claims := [claim for file in files if (claim := _claim(file, is_given=True))]) == 1:
         return Found(claims[0][0], [claims[0][1]])
+    if table := next((file for file in below if file.suffix.lower() in (".csv", ".tsv")), None):
+        raise InputError(
+            f"{folder} holds no recording, but there are tables in its subfolders. Give one of "
+            f"those, such as {table.parent}."
+        )
     raise InputError(
         f"No recording was found in {folder} or the {_DEPTH} levels below it. Give the path of "
         f"a data file, or name the format with {cure('format')}."
@@ -222,6 +238,8 @@ def _fallback(folder: Path) -> Found:
 
 
 def _unknown(path: Path) -> tuple[Format, Path]:
+    if path.suffix.lower() in (".zip", ".7z", ".rar", ".tar", ".tgz", ".gz", ".cbin"):
+        raise InputError(f"{path} is compressed. Unpack it, and give the path of what comes out.")
     raise InputError(
         f"The format of {path} is not known by its suffix or its content. Name it with "
         f"{cure('format')}; a wrong name lists them all."

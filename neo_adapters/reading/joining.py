@@ -46,7 +46,7 @@ def join_sorting(blocks: list[neo.Block], sorting: Sorting, stream: str | None) 
         notify(f"{late} sorted spikes lie after the recording's end, and were left out.")
     for (segment, signal), start, stop in zip(parts, edges, edges[1:], strict=False):
         span = (signal.t_start_s, signal.t_start_s + signal.duration_s)
-        for name, rows, annotations, _ in sorting.units:
+        for name, rows, annotations, *_ in sorting.units:
             own = _on_grid(rows[(rows >= start) & (rows < stop)] - start, signal)
             times = signal.t_start_s + own / signal.rate_hz
             segment.spiketrains.append(make_train(times, span, name, **annotations))

@@ -1,16 +1,19 @@
 """All other formats that Neo reads. Each candidate's own error is kept, which `get_io` drops."""
 
+import re
+from glob import escape
 from pathlib import Path
 from typing import Any
 
 import neo
-import quantities as pq
+import numpy as np
 from neo.io.basefromrawio import BaseFromRaw
 
 from oscitrack.neo_adapters.reading.failures import explained
 from oscitrack.neo_adapters.reading.loaded import tidy_block
 from oscitrack.neo_adapters.reading.neo_raw import RawFile
 from oscitrack.neo_adapters.reading.paths import listing
+from oscitrack.neo_adapters.reading.recording import Recording, Times
 from oscitrack.neo_adapters.reading.tables.options import cure
 from oscitrack.processing.errors import InputError
 
@@ -28,6 +31,7 @@ _NOT_USED = {
     *("alphaomega", "blackrock", "brainvision", "edf", "intan", "neuralynx", "nix", "nwb"),
     *("neuroexplorer", "neuroscope", "openephys", "openephysbinary", "phy", "plexon", "spike2"),
     *("spikeglx", "asciiimage", "asciisignal", "blk", "tiff", "example", "neurosharectypes"),
+    *("tdt", "nest"),
 }
 # Suffixes that say too little. For these a reader is tried only where the file begins as it should.
 _MAGIC = {".dat": {"bci2000": (b"BCI2000", b"HeaderLen"), "elphy": (b"\x0dDAC2", b"\x0cDAC2")}}
@@ -60,8 +64,11 @@ def candidates(path: Path) -> list[str]:
 
 def locate(path: Path, names: list[str]) -> Path:
     """The path that the first of these readers takes: a folder, a header or the file itself."""
-    reader = READERS[names[0]]
-    if reader.mode == "dir" and path.is_file():
+    if names[0] == "klustakwik":
+        return min(path.parent.glob(f"{escape(Path(path.stem).stem)}.fet.*"), default=path)
+    if names[0] == "neuronexus":
+        return path.with_name(re.sub(r"_(data|timestamp)\.xdat$", ".xdat.json", path.name))
+    if READERS[names[0]].mode == "dir" and path.is_file():
         return path.parent
     return path.with_suffix(".set") if names[0] == "axona" else path
 
@@ -76,9 +83,9 @@ def files(path: Path) -> list[Path]:
     """A folder's files, or those that share a file's stem."""
     if path.is_dir():
         return listing(path)[0]
-    return [own for own in listing(path.parent)[0] if own.name.startswith(f"{path.stem}.")] or [
-        path
-    ]
+    stem = path.name.split(".")[0]
+    own = [file for file in listing(path.parent)[0] if file.name.startswith(f"{stem}.")]
+    return own or [path]
 
 
 def read(path: Path, names: list[str], sampling_rate: float | None) -> list[neo.Block]:
@@ -103,16 +110,21 @@ def _read(path: Path, name: str, sampling_rate: float | None) -> list[neo.Block]
             f"Reading {path.name} needs Plexon's own library, which Neo would download and run. "
             "To allow that, open one .pl2 file with neo.io.Plexon2IO once; or export it as .plx."
         )
-    settings = {}
+    if name == "asciispiketrain":
+        return [_train_a_line(path)]
     if name == "klustakwik":
         if sampling_rate is None:
             raise InputError(f"{path} states no sampling rate. Give {cure('sampling_rate')}.")
-        settings["sampling_rate"] = sampling_rate
-    reader = READERS[name](str(path), **settings)
+        reader = READERS[name](str(path.with_suffix("").with_suffix("")), sampling_rate)
+    else:
+        reader = READERS[name](str(path))
     if isinstance(reader, BaseFromRaw):
         return RawFile(reader, path).blocks()
-    if name == "asciispiketrain":
-        block = neo.Block()
-        block.segments.append(reader.read_segment(unit=pq.s))
-        return [tidy_block(block, path)]
     return [tidy_block(block, path) for block in reader.read()]
+
+
+def _train_a_line(path: Path) -> neo.Block:
+    """Neo's reader keeps seven digits of a time, and drops the file's last digit."""
+    lines = [line.split() for line in path.read_bytes().splitlines() if line.strip()]
+    units = [Times(f"unit {n}", np.array(line, float), {}) for n, line in enumerate(lines, 1)]
+    return Recording(path.stem, units=units).block(path)

@@ -19,6 +19,8 @@ from oscitrack.neo_adapters.reading.vendors import phy
 from oscitrack.processing.errors import InputError, notify
 
 _PathLike = str | os.PathLike[str]
+# Neuropixels in SpikeGLX and in Open Ephys, and AlphaOmega.
+_LFP_ENDINGS = {".ap": ".lf", "-AP": "-LFP", "SPK": "LFP", "RAW": "LFP"}
 
 
 def read(
@@ -97,8 +99,10 @@ def read(
     _name_blocks(blocks)
     for index, block in enumerate(blocks):
         block.index = index
-        for signal in (signal for segment in block.segments for signal in segment.analogsignals):
-            signal.annotations.pop(GAP_ROWS, None)
+        for segment in block.segments:
+            _point_to_lfp(segment)
+            for signal in segment.analogsignals:
+                signal.annotations.pop(GAP_ROWS, None)
     return blocks
 
 
@@ -126,6 +130,16 @@ def _read_all(chosen: list[formats.Found], options: TableOptions) -> list[neo.Bl
                 raise
             notify(f"{entries[0].name} was left out. {error}")
     return blocks
+
+
+def _point_to_lfp(segment: neo.Segment) -> None:
+    """Where a device also saves its electrodes' LFP apart, ``lfp_stream`` names that signal."""
+    names = {signal.name for signal in segment.analogsignals}
+    for signal in segment.analogsignals:
+        for ending, lfp_ending in _LFP_ENDINGS.items():
+            twin = signal.name.removesuffix(ending) + lfp_ending
+            if signal.name.endswith(ending) and twin in names:
+                signal.annotations["lfp_stream"] = twin
 
 
 def _name_blocks(blocks: list[neo.Block]) -> None:

@@ -26,7 +26,7 @@ from oscitrack.neo_adapters.reading.objects import (
     make_intervals,
     make_train,
 )
-from oscitrack.neo_adapters.reading.stitching import EndToEnd, Fragment, SideBySide
+from oscitrack.neo_adapters.reading.stitching import EndToEnd, Fragment, SideBySide, restarts_before
 from oscitrack.neo_adapters.reading.units import sensor_by_units, units_of
 from oscitrack.processing.checks import check_duration, check_rate
 from oscitrack.processing.errors import InputError, notify
@@ -61,12 +61,24 @@ class Source(NamedTuple):
 
 
 class Times(NamedTuple):
-    """Spikes, with annotations as ``values``; events, with labels; or a line's states."""
+    """Spikes, with annotations as ``values``; events, with labels; or a line's states.
+
+    After a restart the same time comes twice. ``restarts`` counts those before each mark.
+    """
 
     name: str
     times_s: Array
     values: Any
     durations_s: Array | None = None
+    restarts: Array | None = None
+
+
+class _Part(NamedTuple):
+    """A stretch in which some source has data, with each source's fragments in it."""
+
+    span: Span
+    restarts: int
+    fragments: dict[int, list[Fragment]]
 
 
 @dataclass
@@ -89,55 +101,54 @@ class Recording:
         """One Segment for each stretch between pauses."""
         parts = self._parts()
         segments = []
-        for index, (span, fragments) in enumerate(parts):
+        for index, (span, restarts, fragments) in enumerate(parts):
             name = self.name if len(parts) == 1 else f"{self.name} part {index + 1}"
             segment = neo.Segment(name=name)
             segment.analogsignals.extend(self._signals(fragments))
-            self._add_marks(segment, span if len(parts) > 1 else self._whole_span(span))
+            self._add_marks(segment, span if len(parts) > 1 else self._whole_span(span), restarts)
             segments.append(segment)
         if len(parts) > 1:
-            (_, stop), (start, _) = parts[0][0], parts[1][0]
+            kept = sum(len(train) for segment in segments for train in segment.spiketrains)
+            lost = sum(len(unit.times_s) for unit in self.units) - kept
             notify(
-                f"The clock of {self.name} jumps, first from {stop:.4f} s to {start:.4f} s. It "
-                f"was split into {len(parts)} segments, each at its true time."
+                f"The clock of {self.name} jumps, first from {parts[0].span[1]:.4f} s to "
+                f"{parts[1].span[0]:.4f} s. It was split into {len(parts)} segments, each at its "
+                "true time." + f" {lost} spikes lie outside them, and were left out." * (lost > 0)
             )
         self._report_gaps(segments)
         return segments
 
-    def _parts(self) -> list[tuple[Span, dict[int, list[Fragment]]]]:
-        """The stretches in which some source has data, with each source's fragments in them."""
+    def _parts(self) -> list[_Part]:
         placed = []
         for index, source in enumerate(self.sources):
             check_rate(source.rate_hz)
-            restarts, stop, jitter = 0, -np.inf, max(0.002, 2 / source.rate_hz)
-            for fragment in (fragment for fragment in source.fragments if fragment.length > 0):
-                restarts += fragment.t_start_s < stop - jitter
-                stop = fragment.t_start_s + fragment.length / source.rate_hz
-                placed.append((restarts, fragment.t_start_s, stop, index, fragment))
-        placed.sort(key=lambda entry: entry[:2])
-        spans: list[list[float]] = []
-        members: list[dict[int, list[Fragment]]] = []
-        last_restarts = -1
-        for restarts, start, stop, index, fragment in placed:
-            if restarts != last_restarts or start - spans[-1][1] > self.pause_s:
-                spans.append([start, stop])
-                members.append(defaultdict(list))
-            spans[-1][1], last_restarts = max(spans[-1][1], stop), restarts
-            members[-1][index].append(fragment)
-        if len(spans) > MAX_STRETCHES:
+            own = [fragment for fragment in source.fragments if fragment.length > 0]
+            for restarts, fragment in zip(restarts_before(own, source.rate_hz), own, strict=True):
+                placed.append((int(restarts), fragment.t_start_s, index, fragment))
+        parts: list[_Part] = []
+        for restarts, start, index, fragment in sorted(placed, key=lambda entry: entry[:2]):
+            stop = start + fragment.length / self.sources[index].rate_hz
+            last = parts[-1] if parts else None
+            if last and last.restarts == restarts and start - last.span[1] <= self.pause_s:
+                parts[-1] = last._replace(span=(last.span[0], max(last.span[1], stop)))
+            else:
+                parts.append(_Part((start, stop), restarts, defaultdict(list)))
+            parts[-1].fragments[index].append(fragment)
+        if len(parts) > MAX_STRETCHES:
             raise InputError(
                 f"The clock of {self.name} jumps more than {MAX_STRETCHES} times, so its time "
                 "stamps seem to be damaged. Copy the recording again from its source."
             )
-        parts = [((start, stop), own) for (start, stop), own in zip(spans, members, strict=True)]
-        return parts or [((np.inf, -np.inf), {})]
+        return parts or [_Part((np.inf, -np.inf), 0, {})]
 
     def _whole_span(self, signals: Span) -> Span:
         """With no pause, the extent takes in every spike, whenever the signals were on."""
         spans = [signals, self.span or signals]
         spans += [(u.times_s.min(), u.times_s.max()) for u in self.units if len(u.times_s)]
-        if self.span is None and not np.isfinite(signals[0]):
-            spans.append((0.0, 0.0))
+        if not np.isfinite(signals[0]):  # nothing else shows how long a file of events is
+            marks = [own.times_s for own in (*self.events, *self.lines) if len(own.times_s)]
+            spans += [(own.min(), own.max()) for own in marks if not self.units]
+            spans += [(0.0, 0.0)] * (self.span is None)
         start, stop = min(span[0] for span in spans), max(span[1] for span in spans)
         return float(start), float(stop)
 
@@ -164,9 +175,13 @@ class Recording:
                 signals.append(_signal(members[start:stop], stem or name, sensor, t_start_s))
         return signals
 
-    def _add_marks(self, segment: neo.Segment, span: Span) -> None:
+    def _add_marks(self, segment: neo.Segment, span: Span, restarts: int) -> None:
+        def until_end(marks: Times) -> Array:
+            is_own = True if marks.restarts is None else marks.restarts == restarts
+            return (marks.times_s <= span[1]) & is_own
+
         def within(marks: Times) -> Array:
-            return (marks.times_s >= span[0]) & (marks.times_s <= span[1])
+            return until_end(marks) & (marks.times_s >= span[0])
 
         for unit in self.units:
             times = unit.times_s[within(unit)]
@@ -176,16 +191,20 @@ class Recording:
             extent = float(times.min(initial=start)), float(times.max(initial=stop))
             segment.spiketrains.append(make_train(times, extent, unit.name, **annotations))
         for line in self.lines:
-            if (own := within(line)).any():
-                states = np.asarray(line.values, bool)[own]
-                segment.epochs.append(high_times(line.times_s[own], states, span, line.name))
+            own = np.flatnonzero(until_end(line))
+            # A line is low until it is first seen high, and keeps its state through a pause.
+            own = own[max(0, np.searchsorted(line.times_s[own], span[0], side="right") - 1) :]
+            if (states := np.asarray(line.values, bool)[own]).any():
+                rise = int(np.argmax(states))
+                times = np.maximum(line.times_s[own[rise:]], span[0])
+                segment.epochs.append(high_times(times, states[rise:], span, line.name))
         for marks in self.events:
             labels = np.asarray(marks.values, str)
             if marks.durations_s is None:
                 if (own := within(marks)).any():
                     segment.events.append(make_event(marks.times_s[own], labels[own], marks.name))
                 continue
-            own = (marks.times_s <= span[1]) & (marks.times_s + marks.durations_s >= span[0])
+            own = until_end(marks) & (marks.times_s + marks.durations_s >= span[0])
             if own.any():
                 times, durations = marks.times_s[own], marks.durations_s[own]
                 segment.epochs.append(make_intervals(times, durations, labels[own], marks.name))

@@ -34,6 +34,14 @@ def packet_fragments(
     ]
 
 
+def restarts_before(fragments: Sequence[Fragment], rate_hz: float) -> Array:
+    """For each fragment, how often the clock has gone back by more than its jitter."""
+    starts = np.array([fragment.t_start_s for fragment in fragments])
+    stops = starts + np.array([fragment.length for fragment in fragments]) / rate_hz
+    goes_back = starts[1:] < stops[:-1] - max(0.002, 2 / rate_hz)
+    return np.concatenate([[0], np.cumsum(goes_back)])[: len(fragments)]
+
+
 class EndToEnd:
     """Fragments on one grid of samples, each at its own time, with NaN between them."""
 

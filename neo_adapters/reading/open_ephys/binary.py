@@ -7,6 +7,7 @@ experiments, and cannot open a recording that is still being written.
 import json
 import re
 from collections import defaultdict
+from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ import numpy as np
 
 from oscitrack.neo_adapters.reading.clock import Stretch, find_stretches
 from oscitrack.neo_adapters.reading.disk import DiskArray, open_npy
-from oscitrack.neo_adapters.reading.failures import read_each
+from oscitrack.neo_adapters.reading.failures import dispensable, read_each
 from oscitrack.neo_adapters.reading.objects import groups_of, make_block, whole_numbers
 from oscitrack.neo_adapters.reading.open_ephys.channels import Channel, stream_signals
 from oscitrack.neo_adapters.reading.open_ephys.streams import Marks, Stream, make_segments
@@ -25,6 +26,8 @@ from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
 HEADER = "structure.oebin"
+_TITLE = "Open Ephys Binary"
+_UNSYNCHRONISED_S = 0.002
 _FOLDERS = ("continuous", "events", "spikes")
 _OWN_SUFFIXES = (".oebin", ".dat", ".npy")
 _OWN_NAMES = {"continuous.dat"} | {
@@ -69,7 +72,7 @@ def read(recordings: list[Path]) -> list[neo.Block]:
         return _Recording(folder, f"{names[folder.parent]}/{folder.name}").segments()
 
     experiments: dict[Path, list[neo.Segment]] = defaultdict(list)
-    for folder, segments in read_each(recordings, read_one, "Open Ephys Binary").items():
+    for folder, segments in read_each(recordings, read_one, _TITLE).items():
         experiments[folder.parent] += segments
     return [
         make_block(own, names[folder], file_origin=str(folder), rec_datetime=own[0].rec_datetime)
@@ -93,10 +96,10 @@ class _Recording:
             header = json.loads(path.read_text("utf-8-sig", "replace"))
             for entry in header.get("continuous") or []:
                 self._add_continuous(entry)
-            for entry in header.get("events") or []:
-                self._add_events(entry)
-            for entry in header.get("spikes") or []:
-                self._add_spikes(entry)
+            for kind, add in (("events", self._add_events), ("spikes", self._add_spikes)):
+                for entry in header.get(kind) or []:
+                    with dispensable(f"Some {kind} of {self._label}", path, _TITLE):
+                        add(entry)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
@@ -109,6 +112,7 @@ class _Recording:
                 f"{self._label} is still being recorded, or was cut short: its files differ in "
                 "length. The part that they share was used."
             )
+        self._report_clocks()
         segments = make_segments(list(self._streams.values()), self._folder.name, self._label)
         if not segments:
             raise InputError(
@@ -156,19 +160,42 @@ class _Recording:
         self._streams[folder.name] = stream
 
     def _stretches(self, samples: DiskArray, entry: dict[str, Any], name: str) -> list[Stretch]:
-        # Before GUI 0.6 the sample numbers were called timestamps.
-        numbers = self._first_of(samples.path.parent, "sample_numbers.npy", "timestamps.npy")
-        if numbers is None or numbers.dtype.kind not in "iu" or not numbers.length:
-            first = self._noted_start(entry)
-            if samples.length:
-                notify(
-                    f"The stream {name} of {self._label} has no sample numbers. It is taken to "
-                    f"be unbroken, and to start at sample {first}."
-                )
-            return [Stretch(0, samples.length, first)] if samples.length else []
-        self._is_unfinished |= numbers.length != samples.length
-        length = min(numbers.length, samples.length)
-        return find_stretches(numbers.column, length, f"{name} in {self._label}")
+        what, stretches = f"{name} in {self._label}", []
+        with dispensable(f"The sample numbers of {what}", samples.path.parent, _TITLE):
+            # Before GUI 0.6 the sample numbers were called timestamps.
+            numbers = self._first_of(samples.path.parent, "sample_numbers.npy", "timestamps.npy")
+            if numbers is not None and numbers.dtype.kind in "iu" and numbers.length:
+                self._is_unfinished |= numbers.length != samples.length
+                length = min(numbers.length, samples.length)
+                stretches = find_stretches(numbers.column, length, what)
+        if stretches or not samples.length:
+            return stretches
+        first = self._noted_start(entry)
+        notify(
+            f"The stream {what} has no sound sample numbers. It is taken to be unbroken, and to "
+            f"start at sample {first}."
+        )
+        return [Stretch(0, samples.length, first)]
+
+    def _report_clocks(self) -> None:
+        """Each device counts its own samples. The GUI's timestamps tell how far they are apart."""
+        leads = {}
+        for folder, stream in self._streams.items():
+            with suppress(InputError, OSError):
+                times = open_npy(self._folder / "continuous" / folder / "timestamps.npy")[0]
+                is_seconds = times.dtype.kind == "f" and times.length and stream.stretches
+                if is_seconds and (first_s := float(times.column(0, 1)[0])) >= 0:  # else unsynced
+                    leads[stream.name] = stream.stretches[0].first / stream.rate_hz - first_s
+        apart = [
+            f"{name} by {lead:+.4f} s"
+            for name, lead in leads.items()
+            if abs(lead) > _UNSYNCHRONISED_S
+        ]
+        if apart and np.ptp(list(leads.values())) > _UNSYNCHRONISED_S:
+            notify(
+                f"Each stream of {self._label} keeps its own sample clock, with its spikes and "
+                f"TTLs. These differ from the GUI's synchronised time: {', '.join(apart)}."
+            )
 
     def _noted_start(self, entry: dict[str, Any]) -> int:
         source = re.escape(str(entry.get("source_processor_id")))
@@ -204,6 +231,7 @@ class _Recording:
         numbers = self._numbers(folder, "sample_numbers.npy", "spike_times.npy")
         ids = self._numbers(folder, "clusters.npy", "spike_clusters.npy")
         if not len(numbers):
+            self._is_unfinished |= len(ids) > 0
             return
         stream = self._stream_of(entry, folder)
         marks = self._marks("", numbers, ids if len(ids) else np.zeros_like(numbers))

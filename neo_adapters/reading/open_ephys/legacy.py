@@ -5,6 +5,7 @@ spike trains empty.
 """
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import neo
 import numpy as np
 
 from oscitrack.neo_adapters.reading.clock import Stretch, find_stretches
-from oscitrack.neo_adapters.reading.disk import DiskArray, decode, head, record_field, report_cut
-from oscitrack.neo_adapters.reading.failures import read_each
+from oscitrack.neo_adapters.reading.disk import DiskArray, decode, head, record_field
+from oscitrack.neo_adapters.reading.failures import dispensable, read_each
 from oscitrack.neo_adapters.reading.objects import make_block
 from oscitrack.neo_adapters.reading.open_ephys.channels import Channel, stream_signals
 from oscitrack.neo_adapters.reading.open_ephys.streams import Marks, Stream, make_segments
@@ -77,19 +78,34 @@ class _File:
         self.experiment = int(parts.pop()) if parts[-1].isdigit() and not is_channel else 1
         has_stream = float(self.header.get("version", 0)) >= 0.6 and len(parts) > 1
         self.processor, self.stream = parts[0], parts[1] if has_stream else ""
+        if path.suffix == ".continuous":
+            self.channel = Channel(self.header["channel"], float(self.header["bitVolts"]))
+            self.rate_hz = float(self.header["sampleRate"])
+            self.length = _sound_records(self.records(_RECORD_BYTES))
+            if not self.length:
+                raise InputError(f"{path} holds no whole record of samples.")
 
     def records(self, size: int) -> DiskArray:
         return DiskArray.filling(self.path, np.uint8, size, _HEADER_BYTES)
 
 
+def _sound_records(records: DiskArray) -> int:
+    """How many records come before the damage, if a crash left the file's end without markers."""
+
+    def is_damaged(record: int) -> bool:
+        return records.rows(record, record + 1)[0, -len(_MARKER) :].tobytes() != _MARKER
+
+    if records.length and is_damaged(records.length - 1):
+        return bisect_left(range(records.length), True, key=is_damaged)
+    return records.length
+
+
 def _segments(files: list[_File], experiment: str) -> list[neo.Segment]:
     groups: dict[tuple[str, str, float, int], list[_File]] = defaultdict(list)
     for file in files:
-        if file.path.suffix == ".continuous" and (records := file.records(_RECORD_BYTES)).length:
-            first = int(record_field(records, 0, "<i8").column(0, 1)[0])
-            groups[file.processor, file.stream, float(file.header["sampleRate"]), first].append(
-                file
-            )
+        if file.path.suffix == ".continuous":
+            first = int(record_field(file.records(_RECORD_BYTES), 0, "<i8").column(0, 1)[0])
+            groups[file.processor, file.stream, file.rate_hz, first].append(file)
     recordings: dict[int, list[Stream]] = defaultdict(list)
     for group in groups.values():
         for number, stream in _streams(group).items():
@@ -98,7 +114,8 @@ def _segments(files: list[_File], experiment: str) -> list[neo.Segment]:
     for position, number in enumerate(sorted(recordings) or [0], 1):
         streams = recordings[number]
         for file in files:
-            _add_marks(file, streams)
+            with dispensable(file.path.name, file.path, "Open Ephys"):
+                _add_marks(file, streams)
         segments += make_segments(streams, f"recording{position}", experiment)
     return segments
 
@@ -106,24 +123,19 @@ def _segments(files: list[_File], experiment: str) -> list[neo.Segment]:
 def _streams(files: list[_File]) -> dict[int, Stream]:
     """Channels on one clock, as a stream in each recording that they span."""
     # Electrodes first, as in the GUI, and then by the channels' own names.
-    files.sort(key=lambda file: (_is_input(file), natural_key(file.header["channel"])))
+    files.sort(key=lambda file: (_is_input(file), natural_key(file.channel.name)))
     records = [file.records(_RECORD_BYTES) for file in files]
-    length = min(own.length for own in records)
-    is_ragged = any(
-        own.path.stat().st_size != _HEADER_BYTES + length * _RECORD_BYTES for own in records
-    )
-    report_cut(files[0].path.parent, is_ragged)
-    for own in records:
-        if own.rows(length - 1, length)[0, -len(_MARKER) :].tobytes() != _MARKER:
-            raise InputError(
-                f"The records of {own.path} are out of step, so it is damaged. Copy it again, or "
-                "move it out of the folder to read the other channels."
-            )
-    name = files[0].stream or f"processor {files[0].processor}"
-    rate_hz = float(files[0].header["sampleRate"])
+    shortest = min(files, key=lambda file: file.length)
+    length = shortest.length
+    if any(own.path.stat().st_size != _HEADER_BYTES + length * _RECORD_BYTES for own in records):
+        notify(
+            f"{shortest.path.parent.name} is still being recorded, or was cut short. Its channels "
+            f"were read as far as the shortest goes, {shortest.path.name}."
+        )
+    name, rate_hz = files[0].stream or f"processor {files[0].processor}", files[0].rate_hz
     signals = stream_signals(
         SideBySide([(record_field(own, 12, ">i2", _SAMPLES), 0) for own in records]),
-        [Channel(file.header["channel"], float(file.header["bitVolts"])) for file in files],
+        [file.channel for file in files],
         name,
         length=length * _SAMPLES,
         rate_hz=rate_hz,
@@ -140,7 +152,7 @@ def _streams(files: list[_File]) -> dict[int, Stream]:
 
 
 def _is_input(file: _File) -> bool:
-    return bool(re.search("AUX|ADC", file.header["channel"]))
+    return bool(re.search("AUX|ADC", file.channel.name))
 
 
 def _add_marks(file: _File, streams: list[Stream]) -> None:

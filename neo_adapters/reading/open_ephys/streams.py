@@ -85,7 +85,7 @@ def _add_marks(stream: Stream, segments: list[neo.Segment]) -> None:
         units = np.unique(marks.values).tolist()
         for segment, span, times, ids in parts(marks):
             for unit in units:
-                name, own, annotations, _ = sorted_unit(marks.name, unit, times[ids == unit])
+                name, own, annotations, *_ = sorted_unit(marks.name, unit, times[ids == unit])
                 segment.spiketrains.append(make_train(own, span, name, **annotations))
     for marks in stream.ttls:
         for segment, span, times, states in parts(marks):

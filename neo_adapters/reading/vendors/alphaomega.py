@@ -85,8 +85,9 @@ def _recording(path: Path) -> Recording:
         if channel.kind == "continuous":
             times = stamps / _stamp_rate(channel, stamps, values, fastest_hz, span[0])
             packets, rows = Packets(path, positions, values), np.cumsum(values) - values
-            group = re.split(r"[ _\d]", channel.name)[0]
-            column = Column(channel.name, "uV", channel.gain, 0.0, _SENSORS.get(group), INT16)
+            group = re.split(r"[\d/]", channel.name)[0].strip(" _")  # RAW, Macro LFP, ECOG HF
+            sensor = _SENSORS.get(re.split("[ _]", group)[0])
+            column = Column(channel.name, "uV", channel.gain, 0.0, sensor, INT16)
             fragments = packet_fragments(packets, times, rows, values, channel.rate_hz)
             recording.sources.append(Source(group, channel.rate_hz, [column], fragments, path))
             continue

@@ -16,7 +16,7 @@ import numpy as np
 from oscitrack.neo_adapters.lazy import ReadStored
 from oscitrack.neo_adapters.reading.disk import DiskArray, decode, head, report_cut
 from oscitrack.neo_adapters.reading.recording import Column, Recording, Source, Times
-from oscitrack.neo_adapters.reading.stitching import Fragment, SideBySide
+from oscitrack.neo_adapters.reading.stitching import Fragment, SideBySide, restarts_before
 from oscitrack.processing.errors import InputError
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -65,7 +65,9 @@ def read(header: Path) -> list[neo.Block]:
         shifts = np.array([f.t_start_s - f.start / rate_hz for f in fragments])
         durations = sizes / rate_hz if (sizes > 1).any() else None
         labels = [mark[1] for mark in own]
-        recording.events.append(Times(kind, rows / rate_hz + shifts[part], labels, durations))
+        restarts = restarts_before(fragments, rate_hz)[part]
+        times = rows / rate_hz + shifts[part]
+        recording.events.append(Times(kind, times, labels, durations, restarts))
     return [recording.block(header)]
 
 

@@ -36,6 +36,7 @@ _KINDS = {
     "digital": ("digitalin", "board", "other"),
 }
 _TYPES = {0: "amplifier", 1: "AUX", 2: "supply", 3: "ADC", 20: "temperature"}
+_COUNTER = 2**32  # sample numbers turn negative after 19.9 hours at 30 kHz
 _DATA_FILE = re.compile(
     r"(time|amplifier|auxiliary|supply|(analog|digital)(in|out)|(amp|aux|vdd|board)-.*)\.dat"
 )
@@ -93,12 +94,15 @@ class _File:
         else:
             self.stretches = self._open_attached(np.dtype(fields), header_bytes)
         if not self.stretches:
-            raise InputError(f"{path} holds a header but no samples. Are its .dat files missing?")
+            raise InputError(
+                f"{path} holds a header but no samples with sound time stamps. Copy it again, "
+                "with any .dat files that lay beside it."
+            )
 
     def continues(self, other: "_File") -> bool:
         return (
             self.path.parent == other.path.parent
-            and self.stretches[0].first == other.stretches[-1].end
+            and (self.stretches[0].first - other.stretches[-1].end) % _COUNTER == 0
             and (self.rate_hz, self.names()) == (other.rate_hz, other.names())
         )
 
@@ -132,12 +136,11 @@ class _File:
 
     def _open_beside(self) -> list[Stretch]:
         numbers = DiskArray.filling(self.path.with_name("time.dat"), "<i4")
-        lengths = [numbers.length]
+        lengths, names = [numbers.length], {path.name: path for path in files(self.path)}
         for kind, channels in self.channels.items():
             stem, prefix, _ = _KINDS[kind]
             dtype = "<i2" if kind == "amplifier" else "<u2"
             shared = self.path.with_name(f"{stem}.dat")
-            names = {path.name: path for path in files(self.path)}
             own = [names.get(f"{prefix}-{c['native_channel_name']}.dat") for c in channels]
             read: ReadStored
             if shared.is_file():
@@ -166,6 +169,12 @@ class _File:
 def _recording(chain: list[_File]) -> Recording:
     first = chain[0]
     name = first.path.parent.name if _has_data_beside(first.path) else first.path.stem
+    end = first.stretches[0].first
+    for file in chain:
+        for index, stretch in enumerate(file.stretches):
+            turns = round((end - stretch.first) / _COUNTER)
+            file.stretches[index] = stretch._replace(first=stretch.first + turns * _COUNTER)
+            end = file.stretches[index].end
     # Any jump in a count of samples is a border, as in Open Ephys files.
     recording = Recording(name, pause_s=0.5 / first.rate_hz)
     for kind, (_, step) in first.readers.items():

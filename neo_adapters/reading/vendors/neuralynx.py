@@ -144,8 +144,4 @@ def _add_events(recording: Recording, records: DiskArray, times_s: Array, name: 
         own = ports == port
         for bit in range(16):
             if (states := words[own] >> bit & 1).any():
-                # A port is written down whenever any line changes, so a first 0 is no fall.
-                first = int(np.argmax(states))
-                recording.lines.append(
-                    Times(f"{port} bit {bit}", times_s[own][first:], states[first:])
-                )
+                recording.lines.append(Times(f"{port} bit {bit}", times_s[own], states))

@@ -18,17 +18,21 @@ from oscitrack.neo_adapters.reading.stitching import Fragment
 from oscitrack.processing.errors import InputError, notify
 
 _DATA = (".dat", ".lfp", ".eeg")
+_UNITS = re.compile(r".+\.(res|clu|fet|spk)\.\d+")
 
 
 def locate(path: Path) -> Path | None:
-    """The data file: the one given, or for the description the first that there is."""
+    """The data file: the one given, or else the first that there is, or else the description."""
+    if _UNITS.fullmatch(path.name):
+        path = path.with_suffix("").with_suffix(".xml")
     description = path.with_suffix(".xml") if path.suffix in (".xml", *_DATA) else None
     if not (description and description.is_file()):
         return None
     if b"<acquisitionSystem" not in head(description, 1 << 14):
         return None
     data = (path.with_suffix(suffix) for suffix in (path.suffix, *_DATA) if suffix != ".xml")
-    return next((file for file in data if file.is_file()), None)
+    found = next((file for file in data if file.is_file()), None)
+    return found or (description if len(files(description)) > 2 else None)
 
 
 def files(data: Path) -> list[Path]:
@@ -40,7 +44,7 @@ def files(data: Path) -> list[Path]:
 
 def one_each(paths: list[Path]) -> list[Path]:
     """Of a .dat and the .lfp made from it, only the .lfp, which is all that ripples need."""
-    chosen = {p.with_suffix(""): p for p in sorted(paths, key=lambda p: _DATA.index(p.suffix))}
+    chosen = {p.with_suffix(""): p for p in sorted(paths, key=lambda p: p.suffix != ".dat")}
     for path in paths:
         if path not in chosen.values():
             notify(f"{chosen[path.with_suffix('')].name} was read in place of {path.name}.")
@@ -57,15 +61,17 @@ def read(data: Path) -> list[neo.Block]:
             raise InputError(f"{data.with_suffix('.xml')} does not give {name}. Add it there.")
         return float(text)
 
-    bits, wide_hz = int(number("nBits")), number("acquisitionSystem/samplingRate")
-    rate_hz = wide_hz if data.suffix == ".dat" else number("lfpSamplingRate")
-    samples = DiskArray.filling(data, "<i2" if bits <= 16 else "<i4", int(number("nChannels")))
-    report_cut(data, data.stat().st_size % (samples.width * samples.dtype.itemsize))
-    gain = number("voltageRange") * 1e6 / 2**bits / number("amplification")
-    rails = INT16 if bits == 16 else None
-    columns = [Column(f"ch{index}", "uV", gain, rails=rails) for index in range(samples.width)]
-    source = Source("", rate_hz, columns, [Fragment(samples, 0, samples.length, 0.0)], data)
-    recording = Recording(data.stem, [source])
+    recording, wide_hz = Recording(data.stem), number("acquisitionSystem/samplingRate")
+    if data.suffix != ".xml":
+        bits, width = int(number("nBits")), int(number("nChannels"))
+        rate_hz = wide_hz if data.suffix == ".dat" else number("lfpSamplingRate")
+        samples = DiskArray.filling(data, "<i2" if bits <= 16 else "<i4", width)
+        report_cut(data, data.stat().st_size % (width * samples.dtype.itemsize))
+        gain = number("voltageRange") * 1e6 / 2**bits / number("amplification")
+        rails = INT16 if bits == 16 else None
+        columns = [Column(f"ch{index}", "uV", gain, rails=rails) for index in range(width)]
+        fragments = [Fragment(samples, 0, samples.length, 0.0)]
+        recording.sources.append(Source("", rate_hz, columns, fragments, data))
     for path in files(data):
         clusters = path.with_name(path.name.replace(".res.", ".clu."))
         if clusters != path and clusters.is_file():

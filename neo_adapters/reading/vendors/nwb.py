@@ -13,11 +13,14 @@ import neo
 import numpy as np
 
 from oscitrack.neo_adapters.reading.disk import decode
+from oscitrack.neo_adapters.reading.failures import dispensable
+from oscitrack.neo_adapters.reading.objects import unique_names
 from oscitrack.neo_adapters.reading.recording import Column, Recording, Source, Times
 from oscitrack.neo_adapters.reading.stamped import stamped_source
 from oscitrack.neo_adapters.reading.stitching import Fragment
 from oscitrack.neo_adapters.reading.vendors.hdf5 import dataset_reader, open_hdf5
-from oscitrack.processing.errors import InputError, notify
+from oscitrack.processing.checks import check_rate
+from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 
 _SENSORS = {"ElectricalSeries": "electrode", "SpatialSeries": "position"}
@@ -33,15 +36,13 @@ def read(path: Path) -> list[neo.Block]:
             raise InputError(f"{path} is HDF5, but not NWB 2. Convert it with pynwb or NeuroConv.")
         for group in _groups(file):
             kind = _text(group.attrs.get("neurodata_type", ""))
-            try:
+            with dispensable(f"{group.name} of {path.name}", path, "NWB"):
                 if "spike_times_index" in group:
                     _add_units(recording, group)
                 elif "start_time" in group and "stop_time" in group:
                     recording.events.append(_intervals(group))
                 elif "data" in group and kind not in _NOT_SIGNALS:
                     _add_series(recording, group, kind, path)
-            except InputError as error:
-                notify(f"{group.name} of {path.name} was left out. {error}")
     return [recording.block(path)]
 
 
@@ -84,7 +85,12 @@ def _add_series(recording: Recording, group: h5py.Group, kind: str, path: Path) 
         source = stamped_source(name, columns, samples, lambda a, b: stamps[a:b], length)
     else:
         return
-    recording.sources.append(source._replace(path=path))
+    check_rate(source.rate_hz)
+    # A filtered series often has the name of the raw one, and must not be merged with it.
+    if any(earlier.name == name for earlier in recording.sources):
+        name = f"{_name(group.parent)} {name}"
+    names = unique_names([*(earlier.name for earlier in recording.sources), name])
+    recording.sources.append(source._replace(name=names[-1], path=path))
 
 
 def _columns(group: h5py.Group, kind: str) -> list[Column]:

@@ -46,8 +46,7 @@ def locate(path: Path) -> Path | None:
     folder = path.parent
     is_own = (
         _OWN.fullmatch(path.name)
-        and (folder / "spike_times.npy").is_file()
-        and any((folder / name).is_file() for name in _IDS)
+        and sum((folder / name).is_file() for name in ("spike_times.npy", *_IDS)) >= 2
         and not (folder / "spike_electrode_indices.npy").exists()  # Open Ephys 0.5
     )
     return folder if is_own else None

@@ -9,7 +9,7 @@ import neo
 import numpy as np
 from neo.rawio import PlexonRawIO
 
-from oscitrack.neo_adapters.reading.disk import Packets, head
+from oscitrack.neo_adapters.reading.disk import Packets, head, report_cut
 from oscitrack.neo_adapters.reading.neo_raw import RawFile
 from oscitrack.neo_adapters.reading.recording import Column, Source
 from oscitrack.neo_adapters.reading.stitching import packet_fragments
@@ -34,6 +34,9 @@ class _Plexon(RawFile):
         sources = []
         for channel in self.channels(stream):
             index = self.reader._data_blocks[5][int(channel["id"])]
+            is_whole = index["pos"] + index["size"] <= self.path.stat().st_size
+            report_cut(self.path, not is_whole.all())
+            index = index[is_whole]
             counts, rate_hz = index["size"] // 2, float(channel["sampling_rate"])
             fragments = packet_fragments(
                 Packets(self.path, index["pos"], counts),

@@ -71,8 +71,10 @@ def _stream(path: Path) -> Recording:
     if len(info["channel_names"]) != samples.width:
         raise ValueError(f"{samples.width} channels are counted, but not as many are named")
     recording, columns = Recording(name), []
-    for position, channel in enumerate(info["channel_names"]):
-        gain = float(info["channel_gains"][position])
+    gains = info["channel_gains"].tolist()
+    if len(gains) > 1 and info["channel_names"][-1].startswith(("AP", "LF")):
+        gains[-1] = gains[-2]  # Neo takes a probe's last channel for the sync word, saved or not
+    for position, (channel, gain) in enumerate(zip(info["channel_names"], gains, strict=True)):
         if channel.startswith(("SY", "XD")):
             columns.append(Column(channel, "", sensor="other"))
         else:
