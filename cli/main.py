@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from oscitrack.cli.text import printable
 from oscitrack.processing.errors import InputError, InputWarning
 from oscitrack.processing.version import VERSION
 
@@ -17,6 +18,11 @@ COMMANDS = {
     "demo": "simulate a recording, analyse it, and play it in the live window",
     "info": "list a recording's streams, channels and units, and what run would do with each",
     "run": "analyse a recording, and write results, tables and a report",
+    "view": "browse a recording or its results in the window",
+    "live": "track a running acquisition, or a recording played as one",
+    "processor-script": "print where the script for the Open Ephys Python Processor is",
+    "batch": "analyse many recordings, here or on a Dask cluster, and gather them in one table",
+    "export": "write saved results as NWB or CSV",
 }
 
 EXIT_BAD_INPUT = 2
@@ -70,7 +76,9 @@ def _show_notices_plainly() -> None:
 
     def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, InputWarning):
-            print(f"note: {message}", file=sys.stderr)
+            from tqdm import tqdm
+
+            tqdm.write(f"note: {printable(message)}", sys.stderr)  # above a bar, not into it
         else:
             show_others(message, category, *where, **more)
 

@@ -48,8 +48,16 @@ class SourceResult:
 
     def rows_of(self, table: str) -> Iterator[Row]:
         """This source's rows of a table."""
-        epoch = {"ripple_events": self.ripples, "movement": self.movement}.get(table)
-        yield from self.rows.get(table, []) if epoch is None else epoch_rows(epoch)
+        episodes = self.track.episodes if self.track else None
+        epochs = {"episodes": episodes, "ripple_events": self.ripples, "movement": self.movement}
+        if table in self.rows:
+            yield from self.rows[table]
+        elif epochs.get(table) is not None:
+            for row in epoch_rows(epochs[table]):
+                if table == "episodes":  # its label repeats the channel's name
+                    row["source"] = row.pop("label", self.source)
+                    row.pop("channel_index", None)
+                yield row
 
 
 @dataclass(eq=False)

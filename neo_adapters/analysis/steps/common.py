@@ -34,6 +34,10 @@ def summaries(
         table = _TABLE_OF_SCOPE.get(row["scope"], "epochs")
         for key in ("source",) if table == "epochs" else ("source", "scope", "marks", "label"):
             del row[key]
+        if table == "episodes":
+            row["duration_s"] = row["stop_s"] - row["start_s"]
+            for key in ("analyzed_s", "present_s", "present_share", "episode_count"):
+                del row[key]  # an episode is present throughout
         tables.setdefault(table, []).append(row)
     tables["tracks"][0]["method"] = track.annotations["method"]
     return tables

@@ -1,0 +1,30 @@
+"""Short stretches round events, whole and in a band, to draw."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import butter, resample_poly, sosfiltfilt
+
+from oscitrack.processing.checks import Band
+from oscitrack.processing.estimate import Array
+
+_UPSAMPLING = 4  # a working rate has too few samples to a cycle for the eye
+
+
+def snippets(
+    read: Callable[[int, int], Array], rate_hz: float, band: Band, centres_s: Array, reach_s: float
+) -> tuple[Array, Array]:
+    """Times from the centre, and values shaped (events, [wide, in band], times); NaN in gaps."""
+    half = round(2 * reach_s * rate_hz)  # the outer part takes up the filters' ringing
+    windows = np.full((len(centres_s), 2 * half), np.nan)
+    for window, first in zip(windows, np.rint(centres_s * rate_hz).astype(int) - half, strict=True):
+        values = read(max(first, 0), first + 2 * half)[:, 0]
+        window[max(-first, 0) :][: len(values)] = values
+    lost = np.isnan(windows).repeat(_UPSAMPLING, axis=1)
+    centred = np.nan_to_num(windows - np.nanmedian(windows, axis=1, keepdims=True))
+    wide = resample_poly(centred, _UPSAMPLING, 1, axis=1)
+    sections = butter(3, band, "bandpass", fs=_UPSAMPLING * rate_hz, output="sos")
+    both = np.where(lost[:, None], np.nan, np.stack([wide, sosfiltfilt(sections, wide)], axis=1))
+    times_s = (np.arange(wide.shape[1]) / _UPSAMPLING - half) / rate_hz
+    kept = np.abs(times_s) <= reach_s
+    return times_s[kept], both[..., kept].astype(np.float32)
