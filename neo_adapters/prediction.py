@@ -12,12 +12,12 @@ import quantities as pq
 from oscitrack.neo_adapters.arguments import as_band, as_seconds
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
 from oscitrack.neo_adapters.tracks import result_annotations
-from oscitrack.processing.checks import check_duration
+from oscitrack.processing.checks import check_choice, check_duration
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.filters.decimation import decimation_factor
 from oscitrack.processing.filters.dropouts import shortest_dropout
-from oscitrack.processing.limb.papers.forecast import PaperPredictor
+from oscitrack.processing.limb.papers.forecast import PREDICTION_METHODS, PaperPredictor
 from oscitrack.processing.limb.prediction import Predictor
 
 _MIN_RATE_HZ = 100.0
@@ -84,6 +84,7 @@ def predict_tremor(
     >>> bool(np.abs(forecast.magnitude[200:-5, 0] - values[205:]).max() < 0.02)
     True
     """
+    check_choice("method", method, (None, *PREDICTION_METHODS))
     lazy = as_lazy(signal)
     check_orientation(lazy)
     axes, horizon_s, limits = lazy.shape[1], as_seconds(horizon, "horizon"), as_band(band)
@@ -115,7 +116,12 @@ def predict_tremor(
     else:
         predictor = Predictor(rate_hz, axes, steps)
     forecast = np.concatenate([predictor.process(block) for block in _trailing_means(lazy, factor)])
-    source = lazy.name or "limb"
+    source = lazy.name or "motion"
+    if np.isnan(forecast).all():
+        raise InputError(
+            f"The signal {source!r} holds no data: some axis is NaN at every sample. Leave out an "
+            "axis that was not connected."
+        )
     used = {name: value for name, value in parameters.items() if value or name == "method"}
     return neo.AnalogSignal(
         forecast,

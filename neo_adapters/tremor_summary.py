@@ -17,7 +17,7 @@ from oscitrack.neo_adapters.track_channels import channel_estimate, channel_name
 from oscitrack.neo_adapters.tracks import LimbTrack, Track
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
-from oscitrack.processing.limb.summary import Integral, Summarizer, Waveform, merged
+from oscitrack.processing.limb.summary import Integral, Summarizer, Waveform, merged, overlap_s
 
 Row = dict[str, Any]
 Stretch = tuple[str, str | None, str | None, Array]  # scope, marks, label, spans in seconds
@@ -57,6 +57,7 @@ def summarize_tremor(track: Track, *, signal: Any = None, epochs: Any = None) ->
         - Limb: ``displacement_mm`` or ``rotation_deg`` (median, peak), where the unit allows.
         - Limb: ``harmonic_ratio``, the second harmonic's amplitude over the fundamental's.
         - Limb: ``stability_index_hz``, the Tremor Stability Index.
+        - Limb: ``clipped_s``, the time in which an axis is clipped and the amplitude unreliable.
 
     References
     ----------
@@ -81,6 +82,8 @@ def summarize_tremor(track: Track, *, signal: Any = None, epochs: Any = None) ->
     units = None if track.amplitude is None else track.amplitude.units
     integrals = _integrals(units) if is_limb else {}
     unit = None if units is None else units.dimensionality.string
+    clipped = getattr(track, "clipped", None)
+    clips = None if clipped is None else merged(_spans_of(clipped, "clipped", whole[0, 1])[2])
     rows = []
     for index, name in enumerate(names):
         summarizer = Summarizer(channel_estimate(track, index), integrals, waveform)
@@ -94,6 +97,8 @@ def summarize_tremor(track: Track, *, signal: Any = None, epochs: Any = None) ->
                     row[key] = value
                 if key == "median_amplitude":
                     row["amplitude_unit"] = unit
+            if is_limb:
+                row["clipped_s"] = None if clips is None else overlap_s(spans, clips)
             rows.append(row)
     return rows
 
@@ -119,6 +124,8 @@ def _integrals(units: Any) -> dict[str, Integral | None]:
     found: dict[str, Integral | None] = {"displacement_mm": None, "rotation_deg": None}
     if units is None:
         return found
+    if units.dimensionality == pq.g.dimensionality:  # grams, written for gravity
+        units = 1.0 * pq.g_0
     # quantities takes radians for plain numbers, so an angle must be named in the unit.
     is_angle = any(word in units.dimensionality.string for word in ("rad", "deg", "rpm", "turn"))
     name, size = ("rotation_deg", pq.deg) if is_angle else ("displacement_mm", pq.mm)

@@ -128,6 +128,14 @@ def merged(spans_s: Array) -> Array:
     )
 
 
+def overlap_s(spans_s: Array, others_s: Array) -> float:
+    """The time that two sets of spans share. Each is sorted, and does not overlap itself."""
+    if not len(others_s):
+        return 0.0
+    so_far = np.repeat(np.append(0, np.cumsum(np.diff(others_s))), 2)[1:-1]
+    return float(np.diff(np.interp(spans_s, others_s.ravel(), so_far)).sum())
+
+
 def _measure_piece(
     estimate: Estimate, start: int, stop: int, waveform: Waveform
 ) -> tuple[Array, ...]:

@@ -88,9 +88,13 @@ class AutoregressiveEkf:
         return found
 
     def forecast(self, found: Autoregression, steps: float) -> Array:
-        """Equation 2 run on, ``steps`` samples after each output."""
+        """Equation 2 run on, ``steps`` samples after each output.
+
+        A model is unstable for a while after a jolt, so its path is held near the recent range.
+        """
         forecast = np.empty(len(found.lags))
-        _run_on(found.lags, found.coefficients, float(steps), forecast)
+        reach = 3 * np.maximum(np.abs(found.lags).max(axis=1), np.sqrt(found.mean_square))
+        _run_on(found.lags, found.coefficients, reach, float(steps), forecast)
         return forecast
 
 
@@ -194,7 +198,7 @@ def _filter(
 
 
 @kernel
-def _run_on(lags: Array, coefficients: Array, steps: float, forecast: Array) -> None:
+def _run_on(lags: Array, coefficients: Array, reach: Array, steps: float, forecast: Array) -> None:
     order, whole = lags.shape[1], math.ceil(steps)
     path = np.empty(whole + order)
     for index in range(len(lags)):
@@ -204,5 +208,5 @@ def _run_on(lags: Array, coefficients: Array, steps: float, forecast: Array) -> 
             total = 0.0
             for lag in range(order):
                 total += coefficients[index, lag] * path[ahead + 1 + lag]
-            path[ahead] = total
+            path[ahead] = min(max(total, -reach[index]), reach[index])
         forecast[index] = path[0] + (whole - steps) * (path[1] - path[0])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oscitrack.processing.checks import Band, check_band, check_choice
+from oscitrack.processing.checks import Band, check_band
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.papers.autoregressive import AutoregressiveEkf, AutoregressiveModel
 from oscitrack.processing.limb.papers.harmonic import HarmonicEkf, HarmonicModel
@@ -32,7 +32,6 @@ class PaperPredictor:
         band: Band,
         settings: Mapping[str, Any],
     ) -> None:
-        check_choice("method", method, PREDICTION_METHODS)
         self.model = settings_for(method, _MODELS[method], settings)
         self._level, self._steps = RunningLevel(rate_hz, axes), steps
         self._filters: list[Any] = [
