@@ -115,7 +115,7 @@ def test_a_pure_sine_is_stable_and_has_no_harmonic(rate_hz):
 def test_the_stability_index_is_the_spread_of_changes_between_cycles():
     cycles_hz = 5 + 0.4 * np.sin(2 * np.pi * np.arange(220) / 9.3)
     cycle = np.interp(TIME_S, np.append(0, np.cumsum(1 / cycles_hz)), np.arange(221))
-    signal = as_signal(np.outer(np.sin(2 * np.pi * cycle), [0.2, -1, 0.5]) + [9.8, 0, 0])
+    signal = as_signal(np.outer(np.sin(2 * np.pi * cycle), [0.2, -1, 0.5]) + np.array([9.8, 0, 0]))
     expected = np.ptp(np.percentile(np.diff(cycles_hz), [25, 75]))
     row = ot.summarize_tremor(known_track(5.0), signal=signal)[0]
     assert row["stability_index_hz"] == pytest.approx(expected, rel=0.1)

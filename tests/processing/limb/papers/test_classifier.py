@@ -21,7 +21,7 @@ def six_phases():
     slow = np.repeat([0, 0.15, 3], 3000) * np.sin(2 * np.pi * 0.4 * time_s)
     tremor = np.repeat([0, 2.0] * 3, 1500) * np.sin(2 * np.pi * 5 * time_s)
     noise = np.random.default_rng(0).normal(0, 0.01, (9000, 3))
-    return np.outer(slow + tremor, [1, 0, 0]) + [1, 0, 9.7] + noise
+    return np.outer(slow + tremor, [1, 0, 0]) + np.array([1, 0, 9.7]) + noise
 
 
 @pytest.mark.parametrize("to_si", [1.0, 9.81])

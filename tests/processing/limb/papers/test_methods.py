@@ -13,7 +13,7 @@ def tremor(rate_hz=100.0, duration_s=12.0):
     """5.3 Hz along a slanted axis, of amplitude 2, on top of gravity; and its phase."""
     phase = 2 * np.pi * 5.3 * np.arange(round(duration_s * rate_hz)) / rate_hz
     noise = np.random.default_rng(0).normal(0, 0.02, (len(phase), 3))
-    return np.outer(2 * np.cos(phase), [0.8, 0.0, 0.6]) + [0, 1, 9.7] + noise, phase
+    return np.outer(2 * np.cos(phase), [0.8, 0.0, 0.6]) + np.array([0, 1, 9.7]) + noise, phase
 
 
 @pytest.mark.parametrize("rate_hz", [50.0, 64.0, 100.0, 190.0])
