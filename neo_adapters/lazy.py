@@ -136,6 +136,10 @@ class LazySignal(AnalogSignalProxy):
     ) -> neo.AnalogSignal:
         """Read into an `AnalogSignal`, as Neo's own proxies do."""
         start, stop, t_start = self._time_slice_indices(time_slice, strict_slicing)
+        if stop is not None:
+            # Neo rounds the duration, so that slices which meet would lose or repeat samples.
+            end_s = as_seconds(time_slice[1], "time_slice") - self.t_start_s
+            stop = min(round(end_s * self.rate_hz), self.shape[0])
         start, stop = int(start or 0), self.shape[0] if stop is None else int(stop)
         columns = self._columns(channel_indexes)
         if magnitude_mode == "rescaled":
