@@ -9,6 +9,7 @@ import neo
 import numpy as np
 from neo.io.basefromrawio import BaseFromRaw
 
+from oscitrack.neo_adapters.reading.disk import head
 from oscitrack.neo_adapters.reading.failures import explained
 from oscitrack.neo_adapters.reading.loaded import tidy_block
 from oscitrack.neo_adapters.reading.neo_raw import RawFile
@@ -110,6 +111,11 @@ def _read(path: Path, name: str, sampling_rate: float | None) -> list[neo.Block]
             f"Reading {path.name} needs Plexon's own library, which Neo would download and run. "
             "To allow that, open one .pl2 file with neo.io.Plexon2IO once; or export it as .plx."
         )
+    if name == "neomatlab" and not _holds_block(path):
+        raise InputError(
+            f"{path} was not written by Neo, so nothing tells what its variables mean. Save the "
+            "samples or spike times as .csv (writematrix in MATLAB), and give that file."
+        )
     if name == "asciispiketrain":
         return [_train_a_line(path)]
     if name == "klustakwik":
@@ -121,6 +127,13 @@ def _read(path: Path, name: str, sampling_rate: float | None) -> list[neo.Block]
     if isinstance(reader, BaseFromRaw):
         return RawFile(reader, path).blocks()
     return [tidy_block(block, path) for block in reader.read()]
+
+
+def _holds_block(path: Path) -> bool:
+    from scipy.io import whosmat
+
+    is_hdf5 = head(path, 10) == b"MATLAB 7.3"
+    return not is_hdf5 and any(variable[0] == "block" for variable in whosmat(path))
 
 
 def _train_a_line(path: Path) -> neo.Block:

@@ -6,7 +6,7 @@ from pathlib import Path
 import neo
 from neo.rawio import BlackrockRawIO
 
-from oscitrack.neo_adapters.reading.disk import head
+from oscitrack.neo_adapters.reading.disk import head, report_cut
 from oscitrack.neo_adapters.reading.neo_raw import RawFile
 from oscitrack.processing.errors import InputError, notify
 
@@ -31,6 +31,8 @@ def read(path: Path) -> list[neo.Block]:
     reader = BlackrockRawIO(filename=str(path), nsx_to_load="all", gap_tolerance_ms=_GAP_MS)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot rescale to voltage")  # said below, with the cure
+        reader.parse_header()
+        _trim_to_files(reader, path)
         blocks = RawFile(reader, path).blocks()
     if (reader.header["signal_channels"]["units"] == "").any():
         notify(
@@ -38,3 +40,16 @@ def read(path: Path) -> list[neo.Block]:
             f"format keeps their scale in {path.stem}.nev. Put that file beside it for volts."
         )
     return blocks
+
+
+def _trim_to_files(reader: BlackrockRawIO, path: Path) -> None:
+    """Neo believes the stated number of samples, and then reads none of a part that ends early."""
+    for number, parts in reader._nsx_data_header.items():
+        file = path.with_suffix(f".ns{number}")
+        row_bytes = 2 * int(reader._nsx_basic_header[number]["channel_count"])
+        for part in parts:
+            place = part["memmap_kwargs"]
+            rows = (file.stat().st_size - int(place["offset"])) // row_bytes
+            if "packet_size" not in place and rows < place["num_samples"]:
+                place["num_samples"] = part["nb_data_points"] = rows
+                report_cut(file, True)

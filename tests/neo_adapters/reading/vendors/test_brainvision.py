@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+import quantities as pq
+
+import oscitrack as ot
+
+VALUES = np.arange(4000).reshape(2000, 2)
+
+
+def write(folder, markers=(), binary="INT_16", orientation="MULTIPLEXED", stem="a"):
+    (folder / f"{stem}.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\n"
+        f"MarkerFile=a.vmrk\nDataFormat=BINARY\nDataOrientation={orientation}\nDataPoints=2000\n"
+        f"NumberOfChannels=2\nSamplingInterval=1000\n[Binary Infos]\nBinaryFormat={binary}\n"
+        "[Channel Infos]\n; name, reference, resolution, unit\nCh1=L\\1R,,0.1,µV\nCh2=Cz,,,\n",
+        "latin-1",
+    )
+    lines = [f"Mk{number}={marker}" for number, marker in enumerate(markers, 1)]
+    (folder / f"{stem}.vmrk").write_text("\n".join(["[Marker Infos]", *lines]))
+    values = VALUES if orientation == "MULTIPLEXED" else VALUES.T
+    values.astype("<i2" if binary == "INT_16" else "<f4").tofile(folder / f"{stem}.eeg")
+
+
+@pytest.mark.parametrize("binary", ["INT_16", "IEEE_FLOAT_32"])
+@pytest.mark.parametrize("orientation", ["MULTIPLEXED", "VECTORIZED"])
+def test_layouts_from_each_of_three_renamed_files(tmp_path, opened, binary, orientation):
+    write(tmp_path, ["Stimulus,S  1,501,1,0"], binary, orientation, stem="renamed")
+    for path in tmp_path.iterdir():
+        segment = opened.segment(path)
+        (signal,) = segment.analogsignals
+        assert (signal.channel_names, signal.units, signal.rate_hz) == (["L,R", "Cz"], pq.uV, 1000)
+        np.testing.assert_allclose(signal.read(), VALUES * [0.1, 1])
+        assert segment.events[0].magnitude.tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    ("dates", "start"), [(("20240101120000000000", "20240101120100000000"), 60), (("", ""), 0)]
+)
+def test_each_part_has_its_own_markers(tmp_path, opened, dates, start):
+    parts = [f"New Segment,,{row},1,0,{date}" for row, date in zip((1, 1001), dates, strict=True)]
+    write(tmp_path, [*parts, "Stimulus,first,101,1,0", "Stimulus,second,1201,1,0"])
+    before, after = opened.segments(tmp_path)
+    assert after.analogsignals[0].t_start_s == start
+    assert [own.events[0].labels.tolist() for own in (before, after)] == [["first"], ["second"]]
+    assert after.events[0].item() == pytest.approx(start + 0.2)
+
+
+def test_channels_one_after_another_cannot_be_cut_short(tmp_path):
+    write(tmp_path, orientation="VECTORIZED")
+    (tmp_path / "a.eeg").write_bytes(bytes(4000))
+    with pytest.raises(ot.InputError, match="last channels are missing"):
+        ot.read(tmp_path)
