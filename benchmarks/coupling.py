@@ -1,7 +1,7 @@
 """How often `phase_coupling` calls independent rhythms locked, and how often locked ones."""
 
 import argparse
-import warnings
+import csv
 from collections.abc import Callable, Iterable
 from itertools import combinations
 
@@ -11,7 +11,7 @@ import quantities as pq
 from scipy.ndimage import gaussian_filter1d
 
 import oscitrack as ot
-from benchmarks.common import argument_parser, print_table
+from benchmarks.common import argument_parser, dataset, print_table
 from benchmarks.limb_data import welch_peak
 from benchmarks.prediction import as_signal, clear_tremors
 from oscitrack.processing.coupling.phases import Pair
@@ -96,7 +96,9 @@ def limb_track(phase: np.ndarray, random: Random) -> ot.Track:
 
 
 def share_locked(pairs: Iterable[tuple[ot.Track, ot.Track]]) -> str:
-    locked = [ot.phase_coupling(a, b).p_value < LEVEL for a, b in pairs]
+    """Pairs that never have a rhythm at the same time would flatter the test, and are left out."""
+    rows = (ot.rank_by_locking([a], b)[0] for a, b in pairs)
+    locked = [row["p_value"] < LEVEL for row in rows if row["shared_s"]]
     return f"{np.mean(locked):.1%} of {len(locked)}"
 
 
@@ -149,12 +151,40 @@ def real_tremors(arguments: argparse.Namespace) -> None:
     )
 
 
+def real_units(arguments: argparse.Namespace) -> None:
+    """Nor can units that were recorded at different times."""
+    folder = dataset(arguments, "mptp_units")
+    with (folder / "units.csv").open(newline="") as file:
+        groups = {row["unit"]: row["group"] for row in csv.DictReader(file)}
+    rows = []
+    for group, band in [("tremor_band", (2, 8)), ("low_beta", (8, 25))]:
+        with np.load(folder / "spike_times.npz") as units:
+            trains = {name: units[name] for name in groups if groups[name] == group}
+        cells = []
+        for length_s in (100, 1000):
+            pieces = [
+                (name.split("_ch")[0], piece_track(times_s - start_s, length_s, band))
+                for name, times_s in trains.items()
+                for start_s in range(0, 100 if arguments.quick else 1000, length_s)
+            ]
+            pairs = combinations(pieces, 2)
+            cells.append(share_locked((a, b) for (one, a), (other, b) in pairs if one != other))
+        rows.append([f"{len(trains)} units, tracked in {band[0]}-{band[1]} Hz", *cells])
+    header = ["", "Pieces of 100 s", "1000 s"]
+    print_table("Rhythmic units of different recordings: called locked", header, rows)
+
+
+def piece_track(times_s: np.ndarray, length_s: float, band: tuple[float, float]) -> ot.Track:
+    inside = times_s[(times_s >= 0) & (times_s < length_s)]
+    return ot.track_spike_tremor(neo.SpikeTrain(inside * pq.s, t_stop=length_s * pq.s), band=band)
+
+
 def main() -> None:
     arguments = argument_parser(__doc__).parse_args()
-    warnings.simplefilter("ignore", ot.InputWarning)  # some pairs share no time with a rhythm
     known_phases(100 if arguments.quick else 1000)
     through_trackers(10 if arguments.quick else 40)
     real_tremors(arguments)
+    real_units(arguments)
 
 
 if __name__ == "__main__":

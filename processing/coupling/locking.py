@@ -12,6 +12,7 @@ from oscitrack.processing.runs import true_runs
 _COHERENCE_TIMES = 6.0
 _WINDOW_CYCLES = (10.0, 50.0)
 _LONGEST_SLIP_WINDOWS = 2.0
+_LONGEST_ABSENCE_CYCLES = 5.0  # presence often dips at a slip
 
 
 class Course(NamedTuple):
@@ -45,15 +46,22 @@ def locking_course(pair: Pair, window_s: float, threshold: float) -> Course:
     value[np.isnan(difference)] = np.nan
     sums = np.append(0, np.cumsum(phasor))
     totals = sums[episodes[:, 1]] - sums[episodes[:, 0]]
-    slips = _slips(difference, episodes, totals, _LONGEST_SLIP_WINDOWS * size)
+    unknown = np.isnan(difference)
+    absences = true_runs(~pair.shared)
+    longest_absence = _LONGEST_ABSENCE_CYCLES * pair.rate_hz / pair.frequency_hz
+    unknown[absences[np.diff(absences)[:, 0] > longest_absence, 0]] = True
+    slips = _slips(difference, unknown, episodes, totals, _LONGEST_SLIP_WINDOWS * size)
     return Course(value, difference, episodes, totals / np.diff(episodes)[:, 0], *slips)
 
 
 def _slips(
-    difference: Array, episodes: Array, totals: Array, longest: float
+    difference: Array, unknown: Array, episodes: Array, totals: Array, longest: float
 ) -> tuple[Array, Array]:
-    """Whole turns of the difference, within locked episodes and across short breaks in them."""
-    lost = np.append(0, np.cumsum(np.isnan(difference)))
+    """Whole turns of the difference, within locked episodes and across short breaks in them.
+
+    Turns are not counted across a sample that is marked ``unknown``.
+    """
+    lost = np.append(0, np.cumsum(unknown))
     ends, starts = episodes[:-1, 1], episodes[1:, 0]
     breaks = np.flatnonzero((starts - ends > longest) | (lost[starts] > lost[ends])) + 1
     positions, cycles = [np.empty(0)], [np.empty(0, int)]

@@ -69,6 +69,13 @@ def test_slips_are_timed_and_signed():
     assert np.abs(slips.magnitude[1:] - 40).max() < 0.5 and cycles[1:].sum() == -2
 
 
+@pytest.mark.parametrize(("absent_s", "slips"), [(0.6, 1), (4, 0)])
+def test_a_turn_during_a_pause_of_the_rhythm_is_no_slip(absent_s, slips):
+    phase, turns = wandering(0), np.interp(TIME_S, [30, 30 + absent_s], [0, 1])
+    unit = track_of(phase + 2 * np.pi * turns, presence=turns % 1 == 0)
+    assert len(ot.phase_coupling(unit, track_of(phase)).slips) == slips
+
+
 def test_only_shared_rhythm_counts_and_gaps_stay_blank():
     phase = wandering(0)
     broken = np.where(TIME_S < 30, phase, wandering(1))
