@@ -40,6 +40,9 @@ _HOMES = {
     "load_live": "plugins.live.saved",
     "export_nwb": "neo_adapters.results.nwb",
     "to_dataframe": "neo_adapters.results.frames",
+    "view": "plugins.browse.view",
+    "make_docks": "plugins.browse.view",
+    "add_to_ephyviewer": "plugins.ephyviewer",
     "simulate_recording": "neo_adapters.simulation",
 }
 

@@ -76,7 +76,7 @@ class Panel(QtWidgets.QWidget):
         return FRESH_S if self.session.store.is_live else 0.0
 
     def sizeHint(self) -> QtCore.QSize:
-        return QtCore.QSize(1000, 260)
+        return QtCore.QSize(1000, 9 * self.height_share)
 
     def showEvent(self, event: Any) -> None:
         self._tell_if_seen()

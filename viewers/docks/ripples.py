@@ -22,6 +22,7 @@ RATE_WINDOW_S = 30.0
 _PROFILES = 8
 _PROFILE_REACH_MS = 50.0
 _MANY_RIPPLES = 200
+_NEAR_S = 8.0
 
 
 class RipplePanel(Panel):
@@ -58,10 +59,9 @@ class RipplePanel(Panel):
         self._draw_signal(source, events)
         plot = self.frequencies
         plot.begin(view, padded(self._band()))
-        if source.track:
-            # From afar, the track's brief episodes would only blur the ripples' points.
-            near = self.session.timeline.span_s < 5 or not len(source.ripples.items)
-            plot.track(source.track, theme.MUTED if near else theme.ABSENT, interval=near, width=1)
+        # From afar, the track's brief episodes would only blur the ripples' points.
+        if source.track and (self.session.timeline.span_s < _NEAR_S or len(events) < 2):
+            plot.track(source.track, theme.MUTED, interval=True, width=1)
         size = 7 if len(events) < _MANY_RIPPLES else 2
         plot.dots(events[:, :2].mean(axis=1), events[:, 2], theme.RIPPLE, size)
         plot.finish(("Frequency (Hz)", theme.TEXT))
@@ -92,19 +92,24 @@ class RipplePanel(Panel):
 
     def _draw_signal(self, source: Source, events: Array) -> None:
         plot, name = self.signal, "{:g}–{:g} Hz".format(*self._band())
-        spans = events[:, 0], events[:, 1], theme.RIPPLE
-        shown = spans if len(events) < _MANY_RIPPLES else None
+        starts, stops = events[:, 0], events[:, 1]
+
+        def is_ripple(times_s: Array, reach_s: float) -> Array:
+            latest = starts.searchsorted(times_s + reach_s) - 1
+            return (latest >= 0) & (times_s - reach_s <= stops[latest])
+
+        shown = (is_ripple, theme.RIPPLE) if 0 < len(events) < _MANY_RIPPLES else None
         if source.trace:
-            plot.trace(source.trace, "values", theme.ABSENT, self._scale, events=shown)
+            plot.trace(source.trace, "values", theme.ABSENT, self._scale, accent=shown)
         elif source.track and "amplitude" in source.track:  # saved results hold no samples
-            plot.trace(source.track, "amplitude", theme.ABSENT, self._scale, events=shown)
+            plot.trace(source.track, "amplitude", theme.ABSENT, self._scale, accent=shown)
             name = f"Amplitude at {name}"
         else:
             plot.begin(plot.view, (-1.0, 1.0))
             if not source.ripples.items:
                 plot.note(self._why_empty())
         if shown:
-            plot.spans(*spans, 0.14)
+            plot.spans(starts, stops, theme.RIPPLE, 0.14)
         caption = (with_unit(name, source.unit), theme.TEXT), ("ripples", theme.RIPPLE)
         plot.finish(*caption, name_marks=True)
 
@@ -127,4 +132,5 @@ class RipplePanel(Panel):
                 plot.line(1000 * ripple.profile_times_s, ripple.profile_hz, *look)
         if ripples and all(ripple.profile_hz is None for ripple in ripples):
             plot.note("No profiles kept")
-        plot.caption(("Hz by ms from peak", theme.MUTED))
+        is_roomy = plot.pixels > plot.text_width(caption := "Hz by ms from peak") + 8
+        plot.caption((caption if is_roomy else "Hz by ms", theme.MUTED))

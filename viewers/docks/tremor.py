@@ -1,6 +1,7 @@
 """The limb: its class, a spectrogram under the track, its two motions, and the large numbers."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pyqtgraph as pg
@@ -12,11 +13,12 @@ from oscitrack.viewers.docks.readout import Figure, Readout
 from oscitrack.viewers.drawing import theme
 from oscitrack.viewers.drawing.axes import SteadyScale
 from oscitrack.viewers.drawing.time_plot import INTERVAL_SDS, TimePlot, padded
+from oscitrack.viewers.model.history import Series
 from oscitrack.viewers.model.session import Session
 from oscitrack.viewers.model.store import Source
 from oscitrack.viewers.updates import LIMB, Choice
 
-_RANGE_DB = (24.0, 42.0)  # the least and the most that the colours span
+_RANGE_DB = (24.0, 34.0)  # the least and the most that the colours span
 _CLIP_REACH_S = 0.5
 
 
@@ -28,6 +30,10 @@ def class_name(label: str) -> str:
 def with_unit(name: str, unit: str) -> str:
     """A caption."""
     return f"{name} ({unit})" if unit else name
+
+
+def _is_present(track: Series, times_s: Array, reach_s: float) -> Array:
+    return track.sample(times_s, "presence") > PRESENCE_THRESHOLD
 
 
 class TremorPanel(Panel):
@@ -69,14 +75,14 @@ class TremorPanel(Panel):
         present = math.isfinite(frequency) and not presence <= PRESENCE_THRESHOLD
         caption = "Frequency" if present else "No tremor" if presence >= 0 else "No data"
         if present and math.isfinite(sd):
-            caption += f"  ± {theme.rounded(INTERVAL_SDS * sd)} Hz"
+            caption += f" ± {max(INTERVAL_SDS * sd, 0.01):.2f}"
         if presence >= 0:
-            caption += f"  ·  presence {presence:.0%}"
+            caption += f" · presence {presence:.0%}"
         spans = source.movement.before(at_s) if self.is_current() else []
         label = spans[0].label if spans and at_s <= spans[0].stop_s + self.fresh_s() else "–"
         clips = source.clipped.between(at_s - _CLIP_REACH_S, at_s + _CLIP_REACH_S, earlier=1)
         is_clipped = any(clip.stop_s >= at_s - _CLIP_REACH_S for clip in clips)
-        size = "Amplitude  ·  clipped, unreliable" if is_clipped else "Amplitude"
+        size = "Amplitude · clipped, unreliable" if is_clipped else "Amplitude"
         hertz = theme.figure(frequency if present else math.nan)
         accent, plain, of_class = (
             (theme.TREMOR, theme.TEXT, palette.MOVEMENT_COLOURS.get(label, theme.TEXT))
@@ -147,8 +153,11 @@ class TremorPanel(Panel):
             if name == "tremor" and track and name not in track:
                 name = "amplitude"  # all that is left of the waveform in thinned results
             if track and name in track:
+                is_greyed = plot is self.tremor and "presence" in track
+                accent = (partial(_is_present, track), colour) if is_greyed else None
+                ink = theme.ABSENT if is_greyed else colour
                 # A still limb's drift is not blown up beyond the tremor's scale.
-                half = plot.trace(track, name, colour, scale, least_half=half / 1.5)
+                half = plot.trace(track, name, ink, scale, least_half=half / 1.5, accent=accent)
             else:
                 plot.begin(plot.view, (-1.0, 1.0))
             caption = [(with_unit(name.capitalize(), source.unit), colour)]

@@ -16,6 +16,7 @@ _COLUMNS = {
     "Presence": "From 0 to 1: is there a rhythm at all?",
     "Locking": "From 0 to 1: how steadily the rhythm keeps step with the limb's tremor.",
 }
+_ROOMY_WIDTH = 310
 _FLICKER = 0.05  # while time runs, a row must be this much better to pass another
 
 
@@ -161,6 +162,10 @@ class UnitTable(QtWidgets.QTableView):
             self._model.endResetModel()
             self.verticalScrollBar().setValue(place)
         self.viewport().update()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.setColumnHidden(2, self.width() < _ROOMY_WIDTH)  # or names would have no room
 
     def _sort_by(self, column: int) -> None:
         self._model.sorted_by = None if column == self._model.sorted_by else column

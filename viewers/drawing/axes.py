@@ -59,7 +59,8 @@ class ValueAxis(pg.GraphicsWidget):
         pixel = (high - low) / max(
             self.size().height() if self._is_left else self.size().width(), 1
         )
-        edge, least = (5 * pixel, 14 * pixel) if self._is_left else (self._room / 3 * pixel,) * 2
+        edge, least = (5.0, 14.0) if self._is_left else (self._room / 3, self._room * 0.7)
+        edge, least = edge * pixel, least * pixel
         for room in (self._room, self._room / 1.5, self._room / 3):
             step = self._step(room * pixel)
             first, last = math.ceil((low + edge) / step), math.floor((high - edge) / step)

@@ -21,7 +21,7 @@ RIPPLE = palette.SKY
 WARNING = palette.YELLOW
 UNIT_COLOURS = (palette.SKY, palette.GREEN, palette.PURPLE, palette.YELLOW, palette.VERMILION)
 # Blues of rising lightness, against which the orange track stands out for every reader.
-POWER_RAMP = (BACKGROUND, "#0F1F3A", "#14406E", "#1C6E9F", "#4FA6CF")
+POWER_RAMP = (BACKGROUND, "#0D1729", "#102548", "#143C6B", "#195B8F", "#3A8DBF")
 
 STYLE = f"""
 QWidget {{ background: {PANEL}; color: {TEXT}; font-size: 14px; }}

@@ -1,5 +1,6 @@
 """Plots on the shared clock: what they have in common to draw, and what the mouse does."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,11 @@ class TimePlot(Plot):
         scale: SteadyScale,
         *,
         least_half: float = 0.0,
-        events: tuple[Array, Array, str] | None = None,
+        accent: tuple[Callable[[Array, float], Array], str] | None = None,
     ) -> float:
         """Begin the plot with a waveform, scaled to fit. It returns half of the scale.
 
-        ``events`` are rising starts, their stops, and the colour of the waveform between them.
+        ``accent`` tells, from the bins' middles and half their width, which take its colour.
         """
         is_dense = series.stride(self._timeline.span_s, 4 * self.pixels) > 1
         stride = series.stride(self._timeline.span_s, 1.6 * self.pixels) if is_dense else 1
@@ -58,12 +59,12 @@ class TimePlot(Plot):
         _, high = series.reduce(name, *self.view, stride, highest)
         self.begin(self.view, limits := scale.fit(np.concatenate([low, high]), least_half))
         layers = [(low, high, colour)]
-        if events is not None and len(events[0]):
-            starts, stops, event_colour = events
-            reach_s = stride / series.rate_hz / 2
-            latest = starts.searchsorted(times_s + reach_s) - 1
-            inside = np.where((latest >= 0) & (times_s - reach_s <= stops[latest]), 1.0, np.nan)
-            layers.append((low * inside, high * inside, event_colour))
+        if accent is not None:
+            is_inside = accent[0](times_s, stride / series.rate_hz / 2)
+            inside, outside = (np.where(mask, 1.0, np.nan) for mask in (is_inside, ~is_inside))
+            outside[1:][~is_inside[:-1]] = outside[:-1][~is_inside[1:]] = 1.0  # so the two join
+            layers = [(low * outside, high * outside, colour)]
+            layers.append((low * inside, high * inside, accent[1]))
         for lower, upper, ink in layers:
             if is_dense:
                 self.envelope(times_s, lower, upper, ink)

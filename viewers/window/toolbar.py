@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
@@ -12,6 +13,7 @@ from oscitrack.viewers.model.session import Session
 _ZOOM = 2.0
 _STEP = 0.2  # of the span in view
 _SCROLL_STEPS = 1_000_000
+_ROOMY_WIDTH = 900
 _LEAST_WIDTH = 660  # half of a small laptop's screen, beside the acquisition's own window
 
 
@@ -30,7 +32,7 @@ class Toolbar(QtWidgets.QWidget):
         self.pause = self.add_button("Pause", self._moving(timeline.toggle), "Space")
         self.pause.setMinimumWidth(86)
         self.clock = theme.label(style="font-size: 20px; font-weight: bold")
-        self.clock.setMinimumWidth(92)
+        self.clock.setMinimumWidth(112)
         self.clock.setAlignment(theme.Align.AlignCenter)
         self._row.addWidget(self.clock)
         self.zoom_out = self.add_button("−", self._moving(lambda: timeline.zoom(_ZOOM)), "-")
@@ -95,6 +97,10 @@ class Toolbar(QtWidgets.QWidget):
         self.scroller.setVisible(not timeline.following and not store.is_empty)
         for button in (self.pause, self.zoom_in, self.zoom_out, self.zoom_all):
             button.setEnabled(not store.is_empty)
+
+    def resizeEvent(self, event: Any) -> None:
+        for widget in (self.zoom_out, self.span, self.zoom_in):  # the wheel and keys still zoom
+            widget.setVisible(self.width() >= _ROOMY_WIDTH)
 
     def _action(self, text: str, work: Callable[[], object], *keys: str) -> QtGui.QAction:
         action = QtGui.QAction(text, self)

@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ def test_bins_hold_the_extremes_of_their_samples_however_they_came(stride, keep_
     values = random.normal(size=9000).astype(np.float32)
     edges = [1, *np.sort(random.integers(1, 9000, 200)), 9000]
     series = series_of(values[:1], keep_s, start_s=3600.0)
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         assert series.extend(3600 + start / 100, 100.0, {"x": values[start:stop]})
     for reducer, slow in ((lowest, np.min), (highest, np.max)):
         times_s, reduced = series.reduce("x", 3678.0, 3690.0, stride, reducer)

@@ -1,0 +1,1 @@
+"""A recording, or saved results, turned into what the docks show."""

@@ -1,0 +1,70 @@
+"""Whatever a user asks to see, as something to browse."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import neo
+
+from oscitrack.neo_adapters.analysis.planning import segments_of
+from oscitrack.neo_adapters.analysis.settings import Settings
+from oscitrack.neo_adapters.reading.read import read
+from oscitrack.neo_adapters.results.grouping import is_result
+from oscitrack.neo_adapters.results.model import Results
+from oscitrack.neo_adapters.results.nix import FILE_NAME, as_results, load_results
+from oscitrack.neo_adapters.tracks import Track
+from oscitrack.plugins.browse.recording import Recording
+from oscitrack.plugins.browse.saved import SavedResults
+from oscitrack.plugins.browse.subject import Subject
+from oscitrack.plugins.live.saved import is_live_folder, load_live
+from oscitrack.processing.errors import InputError
+
+
+def open_subject(
+    data: Any,
+    settings: Settings,
+    *,
+    reading: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+) -> Subject:
+    """Open a path, a Neo recording, or results. Nothing is analysed yet."""
+    if isinstance(data, str | os.PathLike):
+        return _open_path(Path(data).expanduser(), settings, reading or {}, threads)
+    first = next(iter(data), None) if isinstance(data, list | tuple) else data
+    if isinstance(first, Results | Track | neo.Epoch):
+        results = as_results(data)
+        return _saved(results, results.recording or "Results", settings)
+    if isinstance(first, neo.core.dataobject.DataObject | neo.io.proxyobjects.BaseProxy):
+        raise InputError(
+            f"data must be a path, a Block, a Segment or results, but got {type(first).__name__}. "
+            "Put it in a neo.Segment, or track it and give the track."
+        )
+    segments = segments_of(data)
+    name = next((each.block.name for each in segments if each.block is not None), None)
+    return Recording(segments, name or "Recording", settings, threads)
+
+
+def _open_path(
+    path: Path, settings: Settings, reading: Mapping[str, Any], threads: int | None
+) -> Subject:
+    name = path.resolve().name
+    if is_live_folder(path):
+        return _saved(load_live(path), name, settings)
+    if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
+        results = load_results(path)
+        return _saved(results, f"Results of {results.recording or name}", settings)
+    segments = segments_of(read(path, **reading))
+    objects = (item for each in segments for item in (*each.analogsignals, *each.epochs))
+    if path.suffix.lower() == ".nix" and settings == Settings() and any(map(is_result, objects)):
+        return _saved(load_results(path), name, settings)
+    return Recording(segments, name, settings, threads)
+
+
+def _saved(results: Results, name: str, settings: Settings) -> Subject:
+    if settings != Settings():
+        raise InputError(
+            f"{name}: these are finished results, to which no analysis setting applies. Leave "
+            "the settings out, or give the recording itself."
+        )
+    return SavedResults(results, name)

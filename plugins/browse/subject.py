@@ -1,0 +1,49 @@
+"""What can be browsed: segments whose results come in pieces, each the work of one job."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from oscitrack.neo_adapters.progress import Report
+from oscitrack.neo_adapters.results.model import SegmentResult
+from oscitrack.viewers.updates import Channels, Choice, Update
+
+
+@dataclass
+class Outcome:
+    """What a job has for the docks, and a sentence on each source that gave no result."""
+
+    updates: list[Update] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+class Job(NamedTuple):
+    """Work for another thread. Its report raises where the job is no longer wanted."""
+
+    title: str
+    work: Callable[[Report], Outcome]
+
+
+class Subject(Protocol):
+    """A recording, or saved results. Segments are given by their index."""
+
+    name: str
+
+    @property
+    def segments(self) -> Sequence[SegmentResult]:
+        """Each segment's title, span and marks."""
+
+    def kinds(self, index: int) -> set[str]:
+        """The kinds of source that a segment has."""
+
+    def channels(self, index: int) -> Channels:
+        """What the user can choose from."""
+
+    def jobs(self, index: int) -> tuple[list[Job], list[Job]]:
+        """The jobs to be done in order before the watched LFP channel's, and those after it."""
+
+    def lfp_job(self, index: int, name: str) -> Job:
+        """The job for one LFP channel."""
+
+    def choose(self, choice: Choice) -> None:
+        """Take other channels and bands, or raise `InputError` and keep those in force."""
