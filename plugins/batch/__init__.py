@@ -1,0 +1,1 @@
+"""Many recordings: on this computer's cores, or on a Dask cluster."""

@@ -1,0 +1,102 @@
+"""Jobs on a Dask scheduler that is running already. Nothing here listens on a port."""
+
+import threading
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from oscitrack.plugins.batch.job import Job, Outcome, run_job
+from oscitrack.processing.errors import InputError, notify
+
+try:
+    import distributed
+except ImportError as error:
+    raise InputError(
+        f"--scheduler needs Dask, which could not be imported ({error}). Install it with: "
+        "pip install distributed"
+    ) from error
+
+_POLL_S = 2.0
+# A worker with several threads is given several jobs, but memory and HDF5 are the process's.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], address: str, *, threads: int | None = None
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each job's outcome as it comes. Dask gives a dead worker's jobs to the others."""
+    if not address.strip():  # such as an unset variable in a job script
+        raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Could not reach a Dask scheduler at {address}: {error}. Check that it is running, "
+            "and give the address that it prints, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        suspects = []
+        for job, outcome in _finished(client, jobs, threads):
+            if outcome is None:
+                suspects.append(job)
+            else:
+                yield job, outcome
+        # Dask blames every job that a dying worker held, also those that only waited there.
+        for job in suspects:
+            outcome = next(_finished(client, [job], threads))[1] if len(suspects) > 1 else None
+            yield job, outcome or _KILLED
+
+
+_KILLED = Outcome(
+    "failed",
+    "Every worker that took it died. If memory or time ran out, give the workers more; otherwise "
+    "try oscitrack run on this recording alone.",
+)
+
+
+def _finished(
+    client: Any, jobs: Sequence[Job], threads: int | None
+) -> Iterator[tuple[Job, Outcome | None]]:
+    """None is the outcome of a job that Dask gave up, after several workers died with it."""
+    pending = {client.submit(_Task(job, threads), pure=False): job for job in jobs}
+    had_workers = True
+    while pending:
+        with suppress(Exception):  # a timeout, or an error that the future itself reports
+            distributed.wait(list(pending), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+        finished = [future for future in pending if future.status not in ("pending", "lost")]
+        for future in finished:
+            outcome = _outcome(future)
+            future.release()  # or Dask would run it again, should its worker die later
+            yield pending.pop(future), outcome
+        if not finished:
+            with suppress(OSError):  # the futures report a lost scheduler
+                has_workers = bool(client.nthreads())
+                if had_workers and not has_workers:
+                    notify("The scheduler has no workers now. Waiting for some; Ctrl-C stops.")
+                had_workers = has_workers
+
+
+def _outcome(future: Any) -> Outcome | None:
+    try:
+        return future.result()
+    except distributed.KilledWorker:
+        return None
+    except Exception as error:
+        return Outcome(
+            "failed",
+            f"Dask could not run it ({type(error).__name__}: {error}). Check that the scheduler "
+            "still runs, and that it and the workers have this version of oscitrack.",
+        )
+
+
+class _Task:
+    """A job as a function of nothing, since Dask takes dataclasses among arguments apart."""
+
+    __name__ = "oscitrack"  # what Dask's dashboard shows
+
+    def __init__(self, job: Job, threads: int | None) -> None:
+        self._job, self._threads = job, threads
+
+    def __call__(self) -> Outcome:
+        with _ONE_AT_A_TIME:
+            return run_job(self._job, self._threads or distributed.get_worker().state.nthreads)
