@@ -1,6 +1,7 @@
 """What a live source gives the engine: a `Start`, then `Packet`s, until the next `Start`."""
 
 import math
+import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -21,7 +22,18 @@ class Stream:
     unit: str = "dimensionless"  # as the quantities package spells it
     sensor: str | None = None
     motion_unit: str | None = None  # where motion channels differ from the rest, as AUX does
+    motion_rails: tuple[float, float] | None = None  # the ends of a motion sensor's range
     numbers: tuple[int, ...] | None = None  # positions from 1, where the host leaves some out
+
+
+def stand_in_name(number: int) -> str:
+    """What a channel that comes with no name is called."""
+    return f"channel {number}"
+
+
+def are_stand_ins(names: Sequence[str]) -> bool:
+    """Whether none of these channels came with a name."""
+    return all(re.fullmatch(r"channel \d+", name) for name in names)
 
 
 class Unit(NamedTuple):

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable, Mapping
 
-from oscitrack.plugins.live.source import Mark, Spike, Stream, Unit
+from oscitrack.plugins.live.source import Mark, Spike, Stream, Unit, stand_in_name
 from oscitrack.plugins.open_ephys.messages import SpikeEvent, TtlEvent
+
+AUX_RAIL_V = 32768 * 0.0000374
 
 
 def stream_of(
     name: str, rate_hz: float, first_sample: int, channels: Mapping[int, str | None]
 ) -> Stream:
     """``channels`` maps each position in the GUI's stream, from 0, to its name if it has one."""
+    is_inertial = name.startswith("IMU")
     return Stream(
         name,
         rate_hz,
         first_sample / rate_hz,
-        tuple(label or f"channel {index + 1}" for index, label in channels.items()),
+        tuple(label or stand_in_name(index + 1) for index, label in channels.items()),
         # The GUI sends no units. These are its conventions.
         unit="uV",
-        motion_unit="m/s**2" if name.startswith("IMU") else "V",
+        motion_unit="m/s**2" if is_inertial else "V",
+        motion_rails=None if is_inertial else (-AUX_RAIL_V, AUX_RAIL_V),
         numbers=tuple(index + 1 for index in channels),
     )
 

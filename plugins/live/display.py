@@ -1,0 +1,140 @@
+"""Results as the updates that the docks draw, with the spectrogram and the band trace."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Protocol
+
+from oscitrack.plugins.live.output import Output, Raw, Step, Stretch, Subject
+from oscitrack.processing.errors import InputError, notify
+from oscitrack.processing.estimate import Estimate, arrays_of
+from oscitrack.processing.lfp.detector import Ripple
+from oscitrack.processing.scrolling import ScrollingBandPass, ScrollingSpectrogram
+from oscitrack.viewers import updates
+from oscitrack.viewers.updates import LFP, LIMB, Channels, Control, Status, Update
+
+_UNIT_TEXT = {
+    "uV": "µV",
+    "m/s**2": "m/s²",
+    "g_0": "g",
+    "deg/s": "°/s",
+    "1/s": "spikes/s",
+    "dimensionless": "",
+}
+
+
+class Screen(Protocol):
+    """Where updates go and controls come from. Neither call may block."""
+
+    is_closed: bool
+    failure: str
+
+    def send(self, updates: Iterable[Update]) -> None:
+        """Pass on updates."""
+
+    def controls(self) -> list[Control]:
+        """What the user has asked for since the last call."""
+
+
+class Display(Output):
+    """Feeds a window. Where that is not ``essential``, tracking goes on after it has closed."""
+
+    def __init__(self, screen: Screen, *, essential: bool = True) -> None:
+        self._screen, self.is_interactive = screen, essential
+        self._watched: str | None = None
+        self._lfp_sources: tuple[str, ...] = ()
+        self._spectrograms: dict[Subject, tuple[ScrollingSpectrogram, float]] = {}
+        self._trace: tuple[Subject, str, ScrollingBandPass, float] | None = None
+
+    def begin(self, stretch: Stretch) -> None:
+        """The live clock never goes back, so later stretches just scroll in."""
+        if stretch.number == 1:
+            self._screen.send([updates.Restart(stretch.start_s)])
+
+    def offer(self, channels: Channels) -> None:
+        """Fill the pickers."""
+        self._lfp_sources = channels.lfp_sources
+        self._screen.send([channels])
+
+    def report(self, status: Status) -> None:
+        """Fill the status line."""
+        self._screen.send([status])
+
+    def controls(self) -> list[Control]:
+        """Note which channel is watched, and hand on the rest."""
+        was_closed, controls = self._screen.is_closed, self._screen.controls()
+        for control in controls:
+            if isinstance(control, updates.Watch):
+                self._watched = control.source
+        if self._screen.is_closed and not was_closed:
+            self.is_done = self.is_interactive
+            if self._screen.failure and self.is_interactive:
+                raise InputError(f"{self._screen.failure} With --no-window, none is needed.")
+            if self._screen.failure:
+                notify(f"{self._screen.failure} Tracking goes on.")
+        return controls
+
+    def take(self, step: Step) -> None:
+        """Send what a step adds to the plots."""
+        if not self._screen.is_closed:
+            self._screen.send(list(self._updates(step)))
+
+    def _updates(self, step: Step) -> Iterator[Update]:
+        sources = self._lfp_sources
+        watched = self._watched if self._watched in sources else next(iter(sources), "")
+        for raw in step.raw:
+            if raw.subject.kind == LIMB:
+                yield from self._columns(raw)
+            elif watched in raw.subject.names:
+                yield from self._band_trace(raw, watched)
+        for subject, estimate in step.tracks:
+            name = watched if subject.kind == LFP else subject.names[0]
+            if name not in subject.names:
+                continue
+            if subject.kind == LFP:
+                estimate = _one_channel(estimate, subject.names.index(name))
+            yield updates.TrackStretch(subject.kind, name, estimate, subject.band, _unit(subject))
+        yield from (_ripple(source, event) for _, source, event in step.ripples)
+        yield from (*step.spikes, *step.locking)
+        yield from (updates.Movement(*span) for span in step.movement)
+        yield from (updates.Mark(*mark) for mark in step.marks)
+        yield updates.Clock(step.now_s)
+
+    def _columns(self, raw: Raw) -> Iterator[Update]:
+        subject = raw.subject
+        if subject not in self._spectrograms:
+            self._spectrograms = {
+                known: state
+                for known, state in self._spectrograms.items()
+                if known.names != subject.names
+            }
+            columns = ScrollingSpectrogram(raw.rate_hz, raw.values.shape[1], subject.band)
+            self._spectrograms[subject] = columns, raw.start_s
+        columns, origin_s = self._spectrograms[subject]
+        if new := columns.process(raw.values):
+            new = replace(new, start_s=new.start_s + origin_s)
+            yield updates.Columns(LIMB, subject.names[0], new)
+
+    def _band_trace(self, raw: Raw, name: str) -> Iterator[Update]:
+        subject = raw.subject
+        if self._trace is None or self._trace[:2] != (subject, name):
+            self._trace = subject, name, ScrollingBandPass(raw.rate_hz, subject.band), raw.start_s
+        _, _, band_pass, origin_s = self._trace
+        column = subject.names.index(name)
+        start_s, values = band_pass.process(raw.values[:, column : column + 1])
+        if len(values):
+            rate_hz = band_pass.rate_hz
+            yield updates.BandTrace(name, origin_s + start_s, rate_hz, values, _unit(subject))
+
+
+def _one_channel(estimate: Estimate, column: int) -> Estimate:
+    arrays = {field: values[:, column].copy() for field, values in arrays_of(estimate).items()}
+    return Estimate(estimate.start_s, estimate.rate_hz, **arrays)
+
+
+def _ripple(source: str, event: Ripple) -> updates.Ripple:
+    profile = event.profile_times_s, event.profile_hz
+    return updates.Ripple(source, event.start_s, event.stop_s, event.peak_frequency_hz, *profile)
+
+
+def _unit(subject: Subject) -> str:
+    return _UNIT_TEXT.get(subject.unit, subject.unit)

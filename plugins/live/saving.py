@@ -1,0 +1,176 @@
+"""Results saved as they come, by appending only, so that a kill spoils nothing that is there."""
+
+import json
+import math
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oscitrack.neo_adapters.results.atomic import (
+    atomic_path,
+    refuse_existing,
+    write_error,
+)
+from oscitrack.plugins.live.appending import WRITE_PERIOD_S, Appender
+from oscitrack.plugins.live.output import Output, Span, Step, Stretch, Subject, shifted_ripple
+from oscitrack.plugins.live.saved import FORMAT_VERSION, HEADER, LOG, TRACKS
+from oscitrack.processing.errors import notify
+from oscitrack.processing.estimate import Estimate, arrays_of
+from oscitrack.processing.lfp.detector import Ripple
+from oscitrack.processing.version import VERSION
+from oscitrack.viewers.updates import LFP
+
+_LFP_SAMPLES_A_SECOND = 2000  # over all channels: about 170 MB an hour
+
+
+@dataclass
+class _TrackFile:
+    name: str
+    step: int
+    count: int = 0  # samples seen, of which every `step`-th is kept
+
+
+class Saver(Output):
+    """If the disk fails, tracking goes on, and `close` raises."""
+
+    def __init__(self, folder: Path, about: Mapping[str, Any], *, overwrite: bool = False) -> None:
+        """``about`` goes into the header: the source's name, and the settings."""
+        for name in (HEADER, LOG, TRACKS):
+            refuse_existing(folder / name, overwrite)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise write_error(folder, error) from error
+        self._folder, self._about = folder, about
+        self._is_full = bool(about.get("settings", {}).get("full_tracks"))
+        self._stretch = Stretch(0, 0.0, 0.0)
+        self._tracks: dict[Subject, _TrackFile] = {}
+        self._spike_files: dict[str, str] = {}
+        self._spans: dict[tuple[str, str], Span] = {}
+        self._spans_due_s = 0.0
+        self._files = 0
+        self._appender: Appender | None = None
+        self._is_error_told = False
+
+    def begin(self, stretch: Stretch) -> None:
+        """Begin a segment. Nothing is written, or replaced, before the first."""
+        self._log_spans()
+        self._stretch = stretch
+        self._tracks.clear()
+        self._spike_files.clear()
+        if self._appender is None:
+            try:
+                self._create()
+            except OSError as error:
+                raise write_error(self._folder, error) from error
+            self._appender = Appender(self._folder)
+        self._log("segment", start_s=stretch.start_s - stretch.shift_s, shift_s=stretch.shift_s)
+
+    def take(self, step: Step) -> None:
+        """Queue a step's results for the next write."""
+        if self._appender and (error := self._appender.error):
+            if not self._is_error_told:
+                notify(f"Saving has stopped ({error.strerror or error}). Tracking goes on.")
+            self._is_error_told = True
+            return
+        shift_s = self._stretch.shift_s
+        for subject, estimate in step.tracks:
+            self._add_track(subject, estimate)
+        for spikes in step.spikes:
+            if spikes.source not in self._spike_files:
+                name = self._spike_files[spikes.source] = self._new_file("f64")
+                self._log("spikes", source=spikes.source, file=name)
+            times = np.asarray(spikes.times_s - shift_s, "<f8")
+            self._append(f"{TRACKS}/{self._spike_files[spikes.source]}", times.tobytes())
+        for _, source, event in step.ripples:
+            self._add_ripple(source, shifted_ripple(event, -shift_s))
+        for mark in step.marks:
+            self._log("mark", time_s=mark.time_s - shift_s, label=mark.label, rising=mark.rising)
+        self._add_spans(step)
+
+    def _add_track(self, subject: Subject, estimate: Estimate) -> None:
+        arrays, channels = arrays_of(estimate), len(subject.names)
+        if subject not in self._tracks:
+            is_thinned = subject.kind == LFP and not self._is_full
+            step = math.ceil(estimate.rate_hz * channels / _LFP_SAMPLES_A_SECOND)
+            self._tracks[subject] = _TrackFile(self._new_file("f32"), step if is_thinned else 1)
+            self._log(
+                "track",
+                file=self._tracks[subject].name,
+                kind=subject.kind,
+                sources=subject.names,
+                fields=list(arrays),
+                start_s=estimate.start_s - self._stretch.shift_s,
+                rate_hz=estimate.rate_hz / self._tracks[subject].step,
+                unit=subject.unit,
+                band_hz=subject.band,
+                method=subject.method,
+            )
+        file = self._tracks[subject]
+        kept = slice(-file.count % file.step, None, file.step)
+        file.count += len(estimate)
+        rows = np.stack([values[kept] for values in arrays.values()], axis=1, dtype="<f4")
+        self._append(f"{TRACKS}/{file.name}", rows.tobytes())
+
+    def _add_ripple(self, source: str, event: Ripple) -> None:
+        measures = {name: value for name, value in vars(event).items() if isinstance(value, float)}
+        span = {name: measures.pop(name) for name in ("start_s", "stop_s")}
+        known = {name: value if math.isfinite(value) else None for name, value in measures.items()}
+        self._log("ripple", source=source, **span, measures=known)
+
+    def _add_spans(self, step: Step) -> None:
+        """Spans that touch are joined, and logged once for each write."""
+        for record, spans in (("movement", step.movement), ("clipped", step.clipped)):
+            for span in spans:
+                held = self._spans.get(key := (record, span.source))
+                if held and (held.label != span.label or span.start_s > held.stop_s + 1e-6):
+                    self._log_spans()
+                    held = None
+                self._spans[key] = held._replace(stop_s=span.stop_s) if held else span
+        if step.now_s >= self._spans_due_s:
+            self._log_spans()
+            self._spans_due_s = step.now_s + WRITE_PERIOD_S
+
+    def _log_spans(self) -> None:
+        for (record, source), span in self._spans.items():
+            start_s, stop_s = (at - self._stretch.shift_s for at in (span.start_s, span.stop_s))
+            self._log(record, source=source, start_s=start_s, stop_s=stop_s, label=span.label)
+        self._spans.clear()
+
+    def _new_file(self, suffix: str) -> str:
+        """Files go by number, since a source's name is the user's text and no path."""
+        self._files += 1
+        return f"{self._files:05d}.{suffix}"
+
+    def _log(self, record: str, **fields: Any) -> None:
+        self._append(LOG, json.dumps({"record": record, **fields}).encode() + b"\n")
+
+    def _append(self, name: str, data: bytes) -> None:
+        assert self._appender, "a stretch has begun"
+        self._appender.append(name, data)
+
+    def _create(self) -> None:
+        (self._folder / LOG).unlink(missing_ok=True)
+        (self._folder / TRACKS).mkdir(exist_ok=True)
+        for old in (self._folder / TRACKS).iterdir():
+            if old.stem.isdecimal() and old.suffix in (".f32", ".f64"):
+                old.unlink()
+        header = {"format_version": FORMAT_VERSION, "oscitrack_version": VERSION, **self._about}
+        with atomic_path(self._folder / HEADER, overwrite=True) as partial:
+            partial.write_text(json.dumps(header, indent=2) + "\n", encoding="utf-8")
+
+    def close(self) -> None:
+        """Write what is left, and then mark the results as complete."""
+        if self._appender is None:
+            return
+        self._log_spans()
+        self._appender.drain()
+        self._log("end")
+        self._appender.drain()
+        if self._appender.error:
+            raise write_error(self._folder, self._appender.error)

@@ -1,0 +1,134 @@
+"""Live units: each gets a tracker when it first fires, and they take turns."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from oscitrack.neo_adapters.analysis.settings import Settings
+from oscitrack.plugins.live.choice import is_wanted
+from oscitrack.plugins.live.output import Step, Subject, Tracked, shifted
+from oscitrack.plugins.live.source import Spike, Unit
+from oscitrack.processing.coupling.running import RunningLocking
+from oscitrack.processing.errors import notify
+from oscitrack.processing.estimate import Estimate
+from oscitrack.processing.spikes.causal import CausalSpikeTracker
+from oscitrack.viewers.updates import SPIKES, Locking, Spikes
+
+MOST_UNITS = 2000
+
+_TURN_S = 0.1
+_HOLD_S = 0.05  # how late a spike may come and still be counted at its own time
+_LOOK_BACK_S = 10.0  # a unit that shows itself this soon is tracked from the very start
+_WAIT_FOR_SORTED_S = 2.0
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass
+class _Followed:
+    subject: Subject
+    tracker: CausalSpikeTracker
+    origin_s: float
+    due_s: float
+    reached_s: float
+    times_s: list[float] = field(default_factory=list)
+
+
+class Units:
+    """Trackers for the units in ``known``, or with None, for those that turn up.
+
+    Spikes are on the source's clock, and results on the live one, which is ``shift_s`` ahead.
+    """
+
+    def __init__(
+        self, known: Sequence[Unit] | None, settings: Settings, start_s: float, shift_s: float
+    ) -> None:
+        self.band, self._selection = settings.spike_band, settings.units
+        self._start_s, self._shift_s = start_s, shift_s
+        self._is_open = known is None
+        self._positions: dict[str, int] = {}
+        self._any_sorted = False
+        self._followed: dict[str, _Followed] = {}
+        self.lock_to(None)
+        for unit in known or ():
+            self._follow(unit, max(start_s, start_s if unit.start_s is None else unit.start_s))
+
+    def lock_to(self, limb: Subject | None) -> None:
+        """Measure locking against this sensor from now on."""
+        self.limb, self._locking = limb, RunningLocking()
+
+    def process(self, spikes: Iterable[Spike], until_s: float, step: Step) -> None:
+        """Take spikes in any order, and advance the units whose turn it is."""
+        self._collect(spikes, until_s, step)
+        for followed in self._followed.values():
+            if until_s >= followed.due_s:
+                followed.due_s += _TURN_S * (1 + (until_s - followed.due_s) // _TURN_S)
+                self._advance(followed, until_s - _HOLD_S, step)
+
+    def finish(self, until_s: float, step: Step) -> None:
+        """Give the rest of every track."""
+        self._collect((), until_s, step)
+        for followed in self._followed.values():
+            self._advance(followed, until_s, step, is_last=True)
+            self._emit(followed, followed.tracker.finish(), step)
+
+    def _collect(self, spikes: Iterable[Spike], until_s: float, step: Step) -> None:
+        for subject, estimate in step.tracks:
+            if subject is self.limb and (self._followed or self._is_open):
+                self._locking.add_limb(shifted(estimate, -self._start_s - self._shift_s))
+        for unit, time_s in spikes:
+            if unit.name not in self._followed and self._is_open:
+                self._meet(unit, until_s)
+            if (followed := self._followed.get(unit.name)) and time_s >= followed.origin_s:
+                followed.times_s.append(time_s)
+
+    def _meet(self, unit: Unit, now_s: float) -> None:
+        if len(self._positions) >= MOST_UNITS and unit.name not in self._positions:
+            notify(f"More than {MOST_UNITS} units have fired. Further ones are not tracked.")
+            return
+        position = self._positions.setdefault(unit.name, len(self._positions) + 1)
+        self._any_sorted |= unit.is_sorted
+        age_s = now_s - self._start_s
+        if self._selection is not None:
+            wanted = is_wanted(unit.name, position, self._selection)
+        else:  # as in a file: threshold crossings count only where nothing is sorted
+            wanted = unit.is_sorted or (age_s > _WAIT_FOR_SORTED_S and not self._any_sorted)
+        if wanted:
+            from_start = age_s < _LOOK_BACK_S and (unit.is_sorted or self._selection is not None)
+            self._follow(unit, self._start_s if from_start else max(self._start_s, now_s - 0.25))
+
+    def _follow(self, unit: Unit, origin_s: float) -> None:
+        # Turns are spread evenly over the blocks, however many units there come to be.
+        due_s = origin_s + _HOLD_S + _TURN_S * (len(self._followed) * _GOLDEN % 1)
+        subject = Subject(SPIKES, (unit.name,), self.band, "1/s")
+        tracker = CausalSpikeTracker(band=self.band)
+        self._followed[unit.name] = _Followed(subject, tracker, origin_s, due_s, origin_s)
+
+    def _advance(
+        self, followed: _Followed, until_s: float, step: Step, is_last: bool = False
+    ) -> None:
+        if until_s <= followed.reached_s:
+            return
+        waiting = sorted(followed.times_s)
+        count = bisect_left(waiting, math.nextafter(until_s, math.inf) if is_last else until_s)
+        times, followed.times_s = np.array(waiting[:count]), waiting[count:]
+        if count:
+            step.spikes.append(Spikes(followed.subject.names[0], times + self._shift_s))
+        # A spike from before the last turn is shown, but is too late for the tracker.
+        timely = times[bisect_left(waiting, followed.reached_s, hi=count) :] - followed.origin_s
+        followed.reached_s = until_s
+        self._emit(followed, followed.tracker.process(timely, until_s - followed.origin_s), step)
+
+    def _emit(self, followed: _Followed, estimate: Estimate, step: Step) -> None:
+        if not len(estimate):
+            return
+        (name,), origin_s = followed.subject.names, followed.origin_s
+        step.tracks.append(Tracked(followed.subject, shifted(estimate, origin_s + self._shift_s)))
+        if self.limb:
+            self._locking.add_unit(name, shifted(estimate, origin_s - self._start_s))
+            value = self._locking.value(name)
+            step.locking.append(
+                Locking(name, self.limb.names[0], math.nan if value is None else value)
+            )

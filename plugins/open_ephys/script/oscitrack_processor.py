@@ -1,0 +1,34 @@
+"""oscitrack for the Open Ephys Python Processor. Load this file in the plugin.
+
+To change a setting, make a copy with `oscitrack processor-script --copy FOLDER`, edit the copy,
+and load that. A research tool: it is no medical device.
+"""
+
+from oscitrack.plugins.open_ephys.processor import Processor
+
+# What to track. The plugin sends no channel names, so give positions from 1, such as "33-35".
+# With None, motion is the channels that look like AUX, and LFP is all the others.
+MOTION = None
+LFP = None
+UNITS = None
+LIMB_BAND = (3, 12)
+SPIKE_BAND = (3, 12)
+LFP_BAND = (100, 250)
+RIPPLE_THRESHOLD = None  # as in detect_ripples
+SENSITIVITY = None  # the accelerometer's volts per g, such as 0.34, for amplitudes in m/s^2
+
+# TTL lines, from 1 as the GUI shows them. With None, nothing is raised.
+RIPPLE_LINE = None  # a pulse when a ripple is found on any LFP channel
+TREMOR_LINE = None  # high from the tremor's onset to its offset
+PHASE_LINE = None  # a pulse in each tremor cycle, at this phase:
+PHASE_DEGREES = 0.0  # 0 is the peak, and 180 the trough
+OUTPUT_DELAY_S = 0.0  # your hardware's delay, by which phase pulses are brought forward
+
+WINDOW = True
+SAVE_IN = None  # a folder, such as r"D:\tracks". Each load of this script makes a new one in it.
+PYTHON = None  # the path of the Python that has oscitrack, if it is not found
+
+
+class PyProcessor(Processor):
+    def __init__(self, processor: object, num_channels: int, sample_rate: float) -> None:
+        super().__init__(processor, sample_rate, globals())

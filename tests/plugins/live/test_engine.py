@@ -1,0 +1,128 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from oscitrack.plugins.live.source import Mark, Packet, Spike, Unit
+from oscitrack.processing.errors import InputError
+from oscitrack.viewers.updates import LIMB, SPIKES, Choice
+from tests.plugins.live.support import follow, stretch, tremor
+
+NAMELESS = tuple(f"channel {number}" for number in (1, 2, 3))
+
+
+def advice_of(recorder):
+    return " ".join(status.advice for status in recorder.reports)
+
+
+def test_a_clock_that_restarts_carries_nothing_over_and_time_goes_on():
+    second = stretch(tremor(3, 8.0))
+    second[1] = replace(second[1], marks=[Mark(0.05, "TTL 1")])
+    recorder = follow(stretch(tremor(4), start_s=100.0) + second)
+    assert recorder.stretches == [(1, 100.0, 0.0), (2, 104.0, 104.0)]
+    assert recorder.every("marks") == [(104.05, "TTL 1", True)]
+    _, (_, later) = recorder.tracks(LIMB)
+    [(_, alone)] = follow(stretch(tremor(3, 8.0))).tracks(LIMB)
+    assert later.start_s == 104.0
+    np.testing.assert_array_equal(later.frequency, alone.frequency)
+
+
+def test_one_axis_missing_from_one_block_is_a_gap_there_alone():
+    values = tremor(6)
+    values[300:310, 1] = np.nan
+    [(_, track)] = follow(stretch(values)).tracks(LIMB)
+    assert np.flatnonzero(np.isnan(track.frequency)).tolist() == list(range(300, 310))
+    np.testing.assert_allclose(track.frequency[400:], 5.0, atol=0.1)
+    np.testing.assert_allclose(track.amplitude[400:], 1.0, atol=0.1)
+
+
+def test_channels_picked_in_the_window_are_tracked_from_then_on():
+    items = stretch(tremor(6), names=NAMELESS, unit="uV", motion_unit="g_0", units=None)
+    recorder = follow(items, wishes=[(2.0, Choice(motion=(0, 1, 2)))])
+    [(subject, track)] = recorder.tracks(LIMB)
+    assert (subject.names, track.start_s, len(track)) == (("wrist",), 2.0, 400)
+    assert track.frequency[-1] == pytest.approx(5.0, abs=0.05)
+    assert [offer.choice.motion for offer in recorder.offers] == [(), (0, 1, 2)]
+
+
+def test_a_new_band_starts_a_new_tracker_and_a_bad_one_changes_nothing():
+    wishes = [
+        (1.0, Choice(motion=(0, 1, 2), limb_band=(3.0, 80.0))),
+        (2.0, Choice(motion=(0, 1, 2), limb_band=(13.0, 18.0))),
+    ]
+    recorder = follow(stretch(tremor(5, 15.0)), wishes=wishes)
+    (_, before), (subject, after) = recorder.tracks(LIMB)
+    assert (len(before), after.start_s, subject.band) == (200, 2.0, (13.0, 18.0))
+    assert after.frequency[-1] == pytest.approx(15.0, abs=0.05)
+    assert "Nyquist" in advice_of(recorder)
+
+
+def test_a_wrong_name_is_an_error_unless_the_user_can_mend_it():
+    with pytest.raises(InputError, match="Choose from: acc x, acc y, acc z"):
+        follow(stretch(tremor(1)), lfp="CH9")
+    recorder = follow(stretch(tremor(1)), lfp="CH9", strict=False)
+    assert "CH9" in advice_of(recorder)
+    assert recorder.tracks(LIMB)
+
+
+def test_a_stream_with_nothing_to_track_says_why():
+    with pytest.raises(InputError, match=r"C3.*Nyquist"):
+        follow(stretch(tremor(1), names=("C3", "Cz", "C4"), unit="uV"))
+
+
+def test_a_sensitivity_gives_amplitudes_in_si_units():
+    items = stretch(0.034 * tremor(3), unit="uV", motion_unit="V")
+    [(subject, track)] = follow(items, sensitivity=0.34).tracks(LIMB)
+    assert subject.unit == "m/s**2"
+    assert track.amplitude[-1] == pytest.approx(0.98, rel=0.1)
+
+
+def test_clipping_is_flagged_but_passing_a_supposed_rail_is_not():
+    values = tremor(4)
+    values[200:] *= 2
+    recorder = follow(stretch(values.clip(-1.2, 1.2), motion_rails=(-1.2, 1.2)))
+    assert min(span.start_s for span in recorder.every("clipped")) == pytest.approx(2.0)
+    assert not follow(stretch(values, motion_rails=(-1.2, 1.2))).every("clipped")
+
+
+def with_spikes(items, spikes, late_s=0.0):
+    """Each spike goes in the packet that holds its time and ``late_s``, the newest first."""
+    before_s, filled = -np.inf, []
+    for item in items:
+        if isinstance(item, Packet):
+            own = [spike for spike in spikes if before_s <= spike.time_s + late_s < item.until_s]
+            item, before_s = replace(item, spikes=own[::-1]), item.until_s
+        filled.append(item)
+    return filled
+
+
+def bursts(unit, start_s, stop_s):
+    starts = np.arange(start_s, stop_s, 0.2)
+    return [Spike(unit, at) for at in (starts[:, None] + [0.001, 0.011, 0.021]).ravel().tolist()]
+
+
+def test_spikes_out_of_order_and_a_little_late_change_nothing():
+    items, spikes = stretch(tremor(6), units=None, size=2), bursts(Unit("a"), 0, 5.8)
+    [(_, timely)] = follow(with_spikes(items, spikes)).tracks(SPIKES)
+    [(_, late)] = follow(with_spikes(items, spikes, late_s=0.03)).tracks(SPIKES)
+    np.testing.assert_array_equal(late.frequency, timely.frequency)
+
+
+def test_units_appear_by_themselves_and_lock_to_the_limb():
+    spikes = bursts(Unit("early"), 0, 20) + bursts(Unit("late"), 12, 20)
+    spikes += bursts(Unit("hash", is_sorted=False), 0, 20)
+    recorder = follow(with_spikes(stretch(tremor(20), units=None), spikes))
+    tracks = {subject.names[0]: track for subject, track in recorder.tracks(SPIKES)}
+    assert {name: round(track.start_s) for name, track in tracks.items()} == {
+        "early": 0,
+        "late": 12,
+    }
+    assert tracks["late"].frequency[-1] == pytest.approx(5.0, abs=0.2)
+    assert {item.source: item.value for item in recorder.every("locking")}["early"] > 0.7
+
+
+@pytest.mark.parametrize(("units", "names"), [(None, ["a", "b"]), ("b", ["b"]), ("none", [])])
+def test_threshold_crossings_count_where_nothing_is_sorted(units, names):
+    spikes = bursts(Unit("a", False), 0, 4) + bursts(Unit("b", False), 0.1, 4)
+    recorder = follow(with_spikes(stretch(tremor(4), units=None), spikes), units=units)
+    assert sorted(subject.names[0] for subject, _ in recorder.tracks(SPIKES)) == names

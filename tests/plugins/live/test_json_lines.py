@@ -1,0 +1,54 @@
+import io
+import json
+import math
+
+import numpy as np
+import pytest
+import quantities as pq
+
+import oscitrack as ot
+from oscitrack.plugins.live.json_lines import JsonLines, Notes
+from oscitrack.plugins.live.replay import ReplaySource
+from oscitrack.viewers.updates import Status
+from tests.plugins.live.support import follow, stretch, tremor
+
+KEYS = {"time_s", "kind", "source", "frequency_hz", "amplitude", "presence"}
+
+
+def lines_of(source, **settings):
+    follow(source, JsonLines(text := io.StringIO()), **settings)
+    return [json.loads(line) for line in text.getvalue().splitlines()]
+
+
+def test_every_source_has_ten_lines_a_second_whatever_the_blocks():
+    block, times = ot.simulate_recording(duration=5 * pq.s), []
+    for block_s in (0.0232, 0.7):
+        lines = lines_of(ReplaySource([block], "scene", speed=math.inf, block_s=block_s))
+        assert all(line.keys() >= KEYS for line in lines)
+        times.append({})
+        for line in lines:
+            if line["kind"] != "ripple":
+                times[-1].setdefault(line["source"], []).append(line["time_s"])
+    assert times[0] == times[1]
+    assert len(times[0]) == 4 + 1 + 4
+    assert {len(own) for own in times[0].values()} <= {49, 50}
+
+
+def test_the_frequency_is_null_in_a_gap_and_while_no_rhythm_is_present():
+    noise = np.random.default_rng(1).normal(0, 0.02, (300, 3))
+    lines = lines_of(stretch(np.vstack([np.full((100, 3), np.nan), noise, tremor(3)])))
+    assert {(line["frequency_hz"], line["presence"]) for line in lines[:10]} == {(None, None)}
+    assert all(line["frequency_hz"] is None and line["presence"] < 0.5 for line in lines[10:40])
+    assert lines[-1]["frequency_hz"] == pytest.approx(5.0, abs=0.05)
+    assert lines[-1]["movement"].endswith("tremor")
+
+
+def test_notes_say_each_thing_once():
+    notes = Notes(text := io.StringIO())
+    for status in [Status("rig", "waiting", "Press Play.")] * 2 + [Status("rig", lost_s=0.5)] * 2:
+        notes.report(status)
+    assert text.getvalue().splitlines() == [
+        "note: Press Play.",
+        "note: Tracking: rig.",
+        "note: 0.5 s of data have been lost so far, and are left as gaps.",
+    ]

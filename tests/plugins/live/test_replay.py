@@ -1,0 +1,93 @@
+"""Live results are the causal results from the file, whatever the size of the blocks."""
+
+import math
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+
+import oscitrack as ot
+from oscitrack.plugins.live import replay
+from oscitrack.plugins.live.replay import ReplaySource
+from oscitrack.plugins.live.source import Packet
+from oscitrack.processing.estimate import arrays_of
+from oscitrack.viewers.updates import LFP, LIMB, SPIKES
+from tests.plugins.live.support import follow
+
+
+@pytest.fixture(scope="module")
+def block():
+    made = ot.simulate_recording(duration=6 * pq.s)
+    signals = made.segments[0].analogsignals
+    held = np.repeat(signals[0].magnitude, 3, axis=0)  # so that the LFP has to be decimated
+    fast = neo.AnalogSignal(held, units="uV", sampling_rate=6000 * pq.Hz, name="LFP")
+    made.segments[0].analogsignals = [fast, signals[1]]
+    return made
+
+
+def assert_same(estimate, track):
+    assert estimate.start_s == pytest.approx(float(track.frequency.t_start))
+    for name, values in arrays_of(estimate).items():
+        from_file = getattr(track, name).magnitude
+        live = values.reshape(from_file.shape).astype(from_file.dtype)
+        np.testing.assert_array_equal(live, from_file, err_msg=name)
+
+
+@pytest.mark.parametrize("block_s", [0.0037, replay.GUI_BLOCK_S, 0.61, 100.0])
+def test_live_results_equal_the_causal_results_from_the_file(block, block_s):
+    segment = block.segments[0]
+    lfp, motion = segment.analogsignals
+    recorder = follow(ReplaySource([block], "scene", speed=math.inf, block_s=block_s))
+    [(_, limb)], [(_, rhythm)] = recorder.tracks(LIMB), recorder.tracks(LFP)
+    assert_same(limb, ot.track_limb_tremor(motion, causal=True))
+    assert_same(rhythm, ot.track_lfp_rhythm(lfp, causal=True))
+    units = {subject.names[0]: estimate for subject, estimate in recorder.tracks(SPIKES)}
+    for train in segment.spiketrains:
+        assert_same(units[train.name], ot.track_spike_tremor(train, causal=True))
+    detector = ot.CausalRippleDetector(6000.0, 4)
+    ripples = detector.process(lfp.magnitude).ripples + detector.finish().ripples
+    assert ripples
+    found = [ripple.event for ripple in recorder.every("ripples")]
+    assert sorted(map(measures, found)) == sorted(map(measures, ripples))
+
+
+def measures(event):
+    return event.channel_index, event.start_s, event.stop_s, event.peak_frequency_hz
+
+
+class Clock:
+    """Stands in for the time module."""
+
+    now_s = 0.0
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, duration_s):
+        self.now_s += duration_s
+
+
+@pytest.mark.parametrize("speed", [0.5, 1.0, 10.0])
+def test_it_keeps_the_pace_and_tells_its_lag(block, monkeypatch, speed):
+    monkeypatch.setattr(replay, "time", clock := Clock())
+    source, reached_s = ReplaySource([block], "scene", speed=speed), 0.0
+    while reached_s < 4.0:
+        for item in source.read(0.05):
+            reached_s = item.until_s if isinstance(item, Packet) else reached_s
+    assert (clock.now_s, source.lag_s) == pytest.approx((reached_s / speed, 0.0))
+    clock.now_s += 3.0
+    source.read(0.05)
+    assert source.lag_s == pytest.approx(3.0, abs=0.05)
+
+
+def test_a_loop_begins_again(block):
+    source = ReplaySource([block], "scene", speed=math.inf, loop=True, block_s=5.0)
+    kinds = [type(item).__name__ for _ in range(6) for item in source.read(0)]
+    assert kinds == ["Start", "Packet", "Packet"] * 2
+
+
+@pytest.mark.parametrize("speed", [0.0, -1.0, math.nan])
+def test_an_impossible_speed_is_refused(block, speed):
+    with pytest.raises(ot.InputError, match="above 0"):
+        ReplaySource([block], "scene", speed=speed)
