@@ -40,14 +40,9 @@ def sample_count(duration_s: float, rate_hz: float) -> int:
     return math.ceil(duration_s * rate_hz - _EDGE)
 
 
-def finished_count(time_s: float, rate_hz: float) -> int:
-    """How many whole samples end by a time."""
-    return int(time_s * rate_hz + _EDGE)
-
-
 def bin_of(times_s: Array, rate_hz: float) -> Array:
     """The bin of each spike. A spike on an edge belongs to the bin that starts there."""
-    return (times_s * rate_hz + _EDGE).astype(np.int64)
+    return np.floor(times_s * rate_hz + _EDGE).astype(np.int64)
 
 
 def count_spikes(times_s: Array, rate_hz: float, start: int, stop: int, length: int) -> Array:

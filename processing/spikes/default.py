@@ -24,6 +24,7 @@ from oscitrack.processing.spikes.bins import (
     step_rate_hz,
 )
 from oscitrack.processing.spikes.refinement import refine
+from oscitrack.processing.spikes.smoother import ASTRAY, FIRM, JUMP, LOOSE
 from oscitrack.processing.spikes.states import Grid, make_grid
 
 # A piece is about three minutes in the usual band. Everything is learnt afresh in each.
@@ -32,9 +33,6 @@ _MARGIN_NODES = 240
 _RATE_CYCLES = 4.0  # spans of smoothing, in cycles at the bottom of the band
 _AMPLITUDE_CYCLES = 6.0
 _LOCK_CYCLES = 9.0
-# The smoother takes over as the search's mean phasor grows from the first length to the second.
-_LOOSE, _FIRM = 0.6, 0.75
-_JUMP = 0.1  # of the frequency from one node to the next, as a share: a new rhythm
 _SHORTEST_NODES = 6
 
 
@@ -73,17 +71,16 @@ def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Ar
     nodes[:, column.FREQUENCY] = frequency
 
     firmness = _weighted_mean(np.abs(phasor), presence, _LOCK_CYCLES * cycle)
-    share = np.clip((firmness - _LOOSE) / (_FIRM - _LOOSE), 0, 1)
+    share = np.clip((firmness - LOOSE) / (FIRM - LOOSE), 0, 1)
     usable = (presence > PRESENCE_THRESHOLD) & (share > 0)
-    usable[1:] &= np.abs(np.diff(frequency)) < _JUMP * frequency[1:]
+    usable[1:] &= np.abs(np.diff(frequency)) < JUMP * frequency[1:]
     stretches = [np.arange(*run) for run in true_runs(usable) if np.ptp(run) >= _SHORTEST_NODES]
     if stretches:
         inside = np.concatenate(stretches)
         edges = np.cumsum([0, *map(len, stretches)], dtype=np.int64)
         path = refine(nodes[inside], node_counts[inside], edges, node_s)
         change = path.frequency - frequency[inside]
-        # A smoother that has left the search far behind has lost the rhythm.
-        part = share[inside] * np.clip(5 - np.abs(change) / spread[inside], 0, 1)
+        part = share[inside] * np.clip(ASTRAY - np.abs(change) / spread[inside], 0, 1)
         frequency[inside] += part * change
         variance = part * path.variance + (1 - part) * spread[inside] ** 2
         spread[inside] = np.sqrt(variance)

@@ -18,7 +18,7 @@ SIZE = 6
 # The matrices of one motion
 TRANSITION, NOISE, START = range(3)
 
-_DRIFT_S = 100.0  # the mean frequency takes this long to move as far as the wander does
+_DRIFT_S = 200.0  # the mean frequency takes this long to move as far as the wander does
 _START_VARIANCE = (10.0, 2.0)  # rad², Hz²: about a first guess, and wide enough to forget it
 
 
@@ -43,10 +43,22 @@ MOTIONS = tuple(
     )
     for values in family
 )
-# A rhythm with no jitter is the simpler account, and noise is more easily taken for jitter.
-LOG_PRIOR = np.array([-2.0 if motion.jitter else 0.0 for motion in MOTIONS])
 # Middling in every way: used until the data have spoken.
-FIRST_MOTION = MOTIONS.index(Motion(2, 0.4, 0.4, 0.0))
+_MIDDLING = Motion(2, 0.4, 0.4, 0.0)
+FIRST_MOTION = MOTIONS.index(_MIDDLING)
+
+
+def _log_prior(motion: Motion) -> float:
+    """Favour the middling and the smooth, by no more than some seconds of data overturn.
+
+    A few seconds of any rhythm look steady, and noise is easily taken for roughness.
+    """
+    ratios = np.log([motion.cutoff_hz / _MIDDLING.cutoff_hz, motion.sd_hz / _MIDDLING.sd_hz])
+    distance = 2.5 * np.sum(np.log1p(ratios**2))  # Student's t, with four degrees of freedom
+    return float(np.log2(motion.order) - distance - 2 * bool(motion.jitter))
+
+
+LOG_PRIOR = np.array([_log_prior(motion) for motion in MOTIONS])
 
 
 def _discretize(motion: Motion, interval_s: float) -> Array:

@@ -20,6 +20,7 @@ from oscitrack.processing.spikes.bins import BINS_PER_STEP, STEPS_PER_NODE
 from oscitrack.processing.spikes.states import (
     ABSENT_LIFETIME_S,
     ABSENT_PRIOR,
+    CHANGE,
     COST,
     DEPTH,
     ENTER,
@@ -40,11 +41,12 @@ from oscitrack.processing.spikes.states import (
 
 single = np.float32
 
-
 _SILENCE_PENALTY = 8.0  # log likelihood lost each second
+_LIFT = 1e12  # keeps the product of two small weights within single precision
 
 # Rows of Belief.values
 _WEIGHT, _MOMENT_RE, _MOMENT_IM = range(3)
+WORK = 7  # a row of Belief.scratch that is free between steps
 # What `summarize` writes
 PRESENCE, MEAN, DEVIATION, PHASOR_RE, PHASOR_IM, SUMMARY_SIZE = range(6)
 
@@ -111,11 +113,11 @@ def _predict(grid: Grid, belief: Belief) -> None:
             )
         for cell in range(cells):
             total[cell] = 0
-        for kind in range(RHYTHM_COUNT):
-            source = here[kind * cells :]
+        for kind in range(KIND_COUNT - 1):
+            source, part = here[kind * cells :], states[CHANGE, kind * cells]
             for cell in range(cells):
-                total[cell] += source[cell]
-        for kind in range(RHYTHM_COUNT):
+                total[cell] += part * source[cell]
+        for kind in range(KIND_COUNT - 1):
             target, part = moved[kind * cells :], share[kind * cells]
             for cell in range(cells):
                 target[cell] += part * total[cell]
@@ -162,6 +164,12 @@ def search_step(grid: Grid, belief: Belief, counts: Array, level: float, precisi
             target = source[kind * cells :]
             for cell in range(cells):
                 target[cell] = source[cell]
+    # A transient spreads over the whole band, so it meets the band's worst noise.
+    least, target = precision[0], trust[count - cells :]
+    for cell in range(cells):
+        least = min(least, precision[cell])
+    for cell in range(cells):
+        target[cell] = least
     swing_re, swing_im, most_level = states[SWING_RE], states[SWING_IM], states[MOST_LEVEL]
     expected, sparseness = single(level), single(1 / (level + 1e-9))
     weight, moment_re, moment_im = scratch[_WEIGHT], scratch[_MOMENT_RE], scratch[_MOMENT_IM]
@@ -223,7 +231,8 @@ def summarize(grid: Grid, values: Array, absent: float, work: Array, summary: Ar
         near += work[cell]
         near_first += work[cell] * frequency[cell]
     # A mean between two peaks is no rhythm's frequency, so a peak that dominates is taken alone.
-    dominance = min(max(5 * (near / total - 0.6), 0.0), 1.0)
+    # The chance of no rhythm counts against it: until there is one, peaks come and go.
+    dominance = min(max(5 * (near / (total + absent) - 0.6), 0.0), 1.0)
     estimate = mean + dominance * (near_first / near - mean)
     cell_width = frequency[max(peak, 1)] - frequency[max(peak, 1) - 1]
     variance = max(second / total - mean * mean, 0.0) + cell_width**2 / 12
@@ -238,10 +247,11 @@ def summarize(grid: Grid, values: Array, absent: float, work: Array, summary: Ar
 
 
 @kernel
-def _join(prior: Array, past: Array, future: Array) -> None:
-    """Multiply into ``past`` the belief from the reversed future, whose phase runs backwards."""
+def _join(prior: Array, past: Array, future: Array, both: Array) -> None:
+    """Multiply the belief from the past by that from the future, whose phase runs backwards."""
     weight, moment_re, moment_im = past[_WEIGHT, 1:], past[_MOMENT_RE, 1:], past[_MOMENT_IM, 1:]
     other, other_re, other_im = future[_WEIGHT, 1:], future[_MOMENT_RE, 1:], future[_MOMENT_IM, 1:]
+    new, new_re, new_im = both[_WEIGHT, 1:], both[_MOMENT_RE, 1:], both[_MOMENT_IM, 1:]
     for state in range(len(prior)):
         one, two = weight[state] + single(1e-17), other[state] + single(1e-17)
         real, imaginary = moment_re[state] / one, moment_im[state] / one
@@ -254,52 +264,72 @@ def _join(prior: Array, past: Array, future: Array) -> None:
         overlap = _exp(joint - scale - back_scale + single(2)) * np.sqrt(
             scale * back_scale / (single(2) * joint)
         )
-        new_weight = one * single(1e12) * two / prior[state] * overlap
-        weight[state] = new_weight
-        moment_re[state] = new_weight * real / joint
-        moment_im[state] = new_weight * imaginary / joint
+        new_weight = one * single(_LIFT) * two / prior[state] * overlap
+        new[state] = new_weight
+        new_re[state] = new_weight * real / joint
+        new_im[state] = new_weight * imaginary / joint
 
 
 @kernel
-def _search_both_ways(
+def keep_belief(belief: Belief, kept: Array) -> None:
+    """Copy a belief for `look_back`. A spare entry holds the probability of no rhythm."""
+    for row in range(3):
+        source, target = belief.values[row], kept[row]
+        for index in range(len(source)):
+            target[index] = source[index]
+    kept[_WEIGHT, 0] = belief.absent[0]
+
+
+@kernel
+def look_back(
     grid: Grid,
-    forward: Belief,
     backward: Belief,
     counts: Array,
     levels: Array,
     precision: Array,
     kept: Array,
+    slot: int,
     summaries: Array,
 ) -> None:
-    steps = len(levels)
-    absent = np.empty(len(kept))
-    flat = forward.values.ravel()
-    for step in range(steps + 1):
-        if step % STEPS_PER_NODE == 0:
-            target = kept[step // STEPS_PER_NODE].ravel()
-            for index in range(len(flat)):
-                target[index] = flat[index]
-            absent[step // STEPS_PER_NODE] = forward.absent[0]
-        if step < steps:
-            search_step(grid, forward, counts[step * BINS_PER_STEP :], levels[step], precision)
+    """Summarize the first nodes of a stretch of steps, given all that is known at its end.
+
+    ``kept`` is a ring of forward beliefs, one for each node, with the first node's at ``slot``.
+    """
+    prior = grid.states[PRIOR]
+    for state in range(len(prior)):
+        backward.values[_WEIGHT, state + 1] = prior[state]
+        backward.values[_MOMENT_RE, state + 1] = backward.values[_MOMENT_IM, state + 1] = 0
+    backward.absent[0] = ABSENT_PRIOR
     reversed_bins = np.empty(BINS_PER_STEP)
-    for step in range(steps, -1, -1):
-        if step % STEPS_PER_NODE == 0:
-            node = step // STEPS_PER_NODE
-            _join(grid.states[PRIOR], kept[node], backward.values)
-            neither = 1e12 * absent[node] * backward.absent[0] / ABSENT_PRIOR
-            summarize(grid, kept[node], neither, backward.scratch[7], summaries[node])
+    for step in range(len(levels), -1, -1):
+        node = step // STEPS_PER_NODE
+        if step % STEPS_PER_NODE == 0 and node < len(summaries):
+            past = kept[(slot + node) % len(kept)]
+            _join(prior, past, backward.values, backward.scratch)
+            neither = _LIFT * past[_WEIGHT, 0] * backward.absent[0] / ABSENT_PRIOR
+            summarize(grid, backward.scratch, neither, backward.scratch[WORK], summaries[node])
         if step:
             for index in range(BINS_PER_STEP):
                 reversed_bins[index] = counts[step * BINS_PER_STEP - 1 - index]
             search_step(grid, backward, reversed_bins, levels[step - 1], precision)
 
 
+@kernel
+def _go_forward(
+    grid: Grid, belief: Belief, counts: Array, levels: Array, precision: Array, kept: Array
+) -> None:
+    for step in range(len(levels) + 1):
+        if step % STEPS_PER_NODE == 0:
+            keep_belief(belief, kept[step // STEPS_PER_NODE])
+        if step < len(levels):
+            search_step(grid, belief, counts[step * BINS_PER_STEP :], levels[step], precision)
+
+
 def search(grid: Grid, counts: Array, levels: Array, precision: Array) -> Array:
     """What `summarize` gives at every node, from the data on both sides of it."""
-    forward, backward = new_belief(grid), new_belief(grid)
-    nodes = len(levels) // STEPS_PER_NODE + 1
-    kept = np.empty((nodes, *forward.values.shape), single)
+    belief, nodes = new_belief(grid), len(levels) // STEPS_PER_NODE + 1
+    kept = np.empty((nodes, *belief.values.shape), single)
     summaries = np.empty((nodes, SUMMARY_SIZE))
-    _search_both_ways(grid, forward, backward, counts, levels, precision, kept, summaries)
+    _go_forward(grid, belief, counts, levels, precision, kept)
+    look_back(grid, belief, counts, levels, precision, kept, 0, summaries)
     return summaries

@@ -16,6 +16,11 @@ from oscitrack.processing.spikes.nodes import (
     WEIGHT,
 )
 
+# The smoother takes over as the search's mean phasor grows from the first length to the second.
+LOOSE, FIRM = 0.6, 0.75
+JUMP = 0.1  # of the frequency from one node to the next, as a share: a new rhythm
+ASTRAY = 5.0  # in the search's standard deviations: a smoother this far from it has lost the rhythm
+
 # A filter's state is one array: the covariance, then the mean, then rows to work in.
 _MEAN, _WORK = SIZE, SIZE + 1
 STATE_SHAPE = (2 * SIZE + 2, SIZE)

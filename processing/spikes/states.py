@@ -1,5 +1,6 @@
 """The states among which the search chooses: each a kind of rhythm at one frequency."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,32 +20,34 @@ class Kind(NamedTuple):
     wander: float  # frequency variance gained in a second, Hz² for each Hz
     prior: float
     lifetime_s: float
+    steadiness_s: float  # how long it takes to change its kind and keep its frequency
 
 
 _PULSE_DEPTH = 3.0
 _RHYTHMS = (
-    Kind(0.22, 0.10, 0.002, 0.03, 200.0),
-    Kind(0.50, 0.01, 0.060, 0.06, 60.0),
-    Kind(0.95, 0.01, 0.070, 0.08, 30.0),
-    Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0),
-    Kind(0.30, 0.90, 0.002, 0.03, 200.0),
-    Kind(0.65, 0.70, 0.005, 0.03, 100.0),
-    Kind(1.50, 0.50, 0.020, 0.03, 30.0),
+    Kind(0.22, 0.10, 0.002, 0.03, 200.0, 30.0),
+    Kind(0.50, 0.01, 0.060, 0.06, 60.0, 30.0),
+    Kind(0.95, 0.01, 0.070, 0.08, 30.0, 30.0),
+    Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0, 30.0),
+    Kind(0.30, 0.90, 0.002, 0.03, 200.0, 30.0),
+    Kind(0.65, 0.70, 0.005, 0.03, 100.0, 30.0),
+    Kind(1.50, 0.50, 0.020, 0.03, 30.0, 30.0),
 )
-# Lone bursts and pauses forget their phase within a cycle. They count as no rhythm, and are here
-# so that no rhythm is needed to explain them.
-_TRANSIENTS = (Kind(1.5, 5.0, 0.0, 0.01, 1.0),)
-_KINDS = _RHYTHMS + _TRANSIENTS
+# The last two count as no rhythm. A rest remembers the frequency, so that a rhythm is quickly
+# found again, and no weak one is needed to bridge the gap. Lone bursts and pauses forget their
+# phase within a cycle, and are here so that no rhythm is needed to explain them.
+_REST = Kind(0.0, 5.0, 0.01, 0.1, 60.0, 10.0)
+_TRANSIENT = Kind(1.5, 5.0, 0.0, 0.01, 1.0, math.inf)
+_KINDS = (*_RHYTHMS, _REST, _TRANSIENT)
 RHYTHM_COUNT, KIND_COUNT = len(_RHYTHMS), len(_KINDS)
 ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
 ABSENT_LIFETIME_S = 60.0
-_CHANGE_OF_KIND_S = 30.0
 _SPACING = 0.06  # between frequencies, in Hz at 1 Hz; it grows as the square root
 _MOST_RIPPLE = 0.4  # in log likelihood
 
 # Rows of Grid.states
 DEPTH, COST, TURN_RE, TURN_IM, STAY, SPREAD, ENTER, LEAVE, SHARE = range(9)
-SWING_RE, SWING_IM, MOST_LEVEL, PRIOR = range(9, 13)
+SWING_RE, SWING_IM, MOST_LEVEL, CHANGE, PRIOR = range(9, 14)
 
 
 class Grid(NamedTuple):
@@ -74,6 +77,7 @@ def make_grid(band: Band) -> Grid:
     demodulation = np.vstack([phasors.real, phasors.imag]).astype(np.float32)
     cell_prior = frequency**-0.5 / np.sum(frequency**-0.5)  # even in log frequency
     flow = ABSENT_PRIOR / ABSENT_LIFETIME_S + sum(k.prior / k.lifetime_s for k in _KINDS)
+    changes = sum(kind.prior / kind.steadiness_s for kind in _KINDS)
     states = np.zeros((PRIOR + 1, KIND_COUNT, count))
     for index, kind in enumerate(_KINDS):
         table = states[:, index]
@@ -87,26 +91,15 @@ def make_grid(band: Band) -> Grid:
         table[SWING_RE], table[SWING_IM] = swing.real, swing.imag
         # The expected count leaves out the waveform's harmonics, which cancel over a cycle.
         # Within one, they would pass for evidence if it held more spikes than this.
-        spikes_per_cycle = _MOST_RIPPLE * 2 * np.pi * bessel[0] / bessel[2]
+        spikes_per_cycle = _MOST_RIPPLE * 2 * np.pi * bessel[0] / (bessel[2] + 1e-9)
         table[MOST_LEVEL] = spikes_per_cycle * frequency * step_s / BINS_PER_STEP
         coherence = np.exp(-kind.jitter * frequency * step_s / 2)
         table[TURN_RE], table[TURN_IM] = coherence * np.cos(turn), coherence * np.sin(turn)
         table[LEAVE] = step_s / kind.lifetime_s
         table[SPREAD, :-1] = min(0.33, kind.wander * step_s / (2 * spacing**2))
-        table[STAY] = 1 - table[LEAVE] - table[SPREAD] - np.roll(table[SPREAD], 1)
+        table[CHANGE] = step_s / kind.steadiness_s
+        table[SHARE] = kind.prior / kind.steadiness_s / changes
+        table[STAY] = 1 - table[LEAVE] - table[CHANGE] - table[SPREAD] - np.roll(table[SPREAD], 1)
         table[PRIOR] = kind.prior * cell_prior
         table[ENTER] = table[PRIOR] / kind.lifetime_s / flow
-        if index < RHYTHM_COUNT:
-            table[STAY] -= step_s / _CHANGE_OF_KIND_S
-            table[SHARE] = step_s / _CHANGE_OF_KIND_S * kind.prior / sum(k.prior for k in _RHYTHMS)
     return Grid(frequency, demodulation, states.reshape(len(states), -1).astype(np.float32), step_s)
-
-
-def kind_transitions(step_s: float) -> Array:
-    """The chance of going from each kind (row) to each in a step. No rhythm comes last."""
-    prior = np.array([*(kind.prior for kind in _KINDS), ABSENT_PRIOR])
-    leave = step_s / np.array([*(kind.lifetime_s for kind in _KINDS), ABSENT_LIFETIME_S])
-    moves = np.outer(leave, prior * leave / np.sum(prior * leave))
-    rhythms = slice(RHYTHM_COUNT)
-    moves[rhythms, rhythms] += step_s / _CHANGE_OF_KIND_S * prior[rhythms] / prior[rhythms].sum()
-    return moves + np.diag(1 - moves.sum(axis=1))
