@@ -24,6 +24,7 @@ _WIDEST_PEAK_BINS = 9
 _RIDGE_BINS = 3
 _MEMORY_WINDOWS = 250.0  # 20 s for ripples
 _LOUD_WINDOWS = 40.0
+_REFIT_FRAMES = 32
 
 
 def measure_background(read: Read, spans: Array, bank: Bank, hum_hz: Array) -> Array | None:
@@ -121,18 +122,19 @@ def complete(background: Array, bank: Bank, windows: float) -> None:
             least = min(least, y[index] - offset - slope * x[index])
         for index in range(start, start + width):
             raised[index] = max(raised[index], least)
-    doubt, typical = 1 + 1.5 / windows, 0.0
+    typical = 0.0
+    for index in range(count):
+        y[index] = offset + slope * x[index] + raised[index]
+        if bank.first <= index + bank.lowest <= bank.last:
+            typical += y[index] / (bank.last - bank.first + 1)
+    # A record of a window or two may be all event, so its shape is not trusted.
+    trust, doubt = 1 - math.exp(-(windows**2) / 2), 1 + 1.5 / (windows + 1)
     for column in range(bank.bins):
-        index = max(0, column - bank.lowest)
-        log_floor = offset + slope * x[index] + raised[index]
+        log_floor = typical + trust * (y[max(0, column - bank.lowest)] - typical)
+        if column < bank.first or column > bank.last:
+            # Where a filter has left nothing, a trace of power is not an artefact.
+            log_floor = max(log_floor, typical - 3)
         background[FLOOR, column] = doubt * math.exp(log_floor) + 1e-37
-        if bank.first <= column <= bank.last:
-            typical += log_floor / (bank.last - bank.first + 1)
-    # Where a filter has left nothing, a trace of power is not an artefact.
-    trace = 0.05 * math.exp(typical)
-    for column in range(bank.bins):
-        outside = column < bank.first or column > bank.last
-        background[FLOOR, column] = max(background[FLOOR, column], trace if outside else 0.0)
         background[USUAL, column] = max(background[FLOOR, column], measured[column])
 
 
@@ -224,13 +226,13 @@ def _learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: f
         count[0] = count[1] = 0
     count[0] += 1
     windows = count[0] * pace
-    share = max(1 / count[0], pace / _MEMORY_WINDOWS)
-    is_young = windows < 2
-    if is_event and not is_young:
+    share = max(3 / (count[0] + 2), pace / _MEMORY_WINDOWS)  # so that a bad start soon fades
+    is_young = windows < 1.5
+    if is_event and windows > 4:
         share *= 0.1
     for column in range(bank.bins):
         power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
         clipped = power if is_young else min(power, 3 * measured[column]) / 0.94
         measured[column] = (1 - share) * measured[column] + share * clipped
-    if is_young or int(count[0]) % 32 == 0:
-        complete(background, bank, 1 + 1.5 * min(windows, _MEMORY_WINDOWS))
+    if windows < 4 or int(count[0]) % (4 if windows < 16 else _REFIT_FRAMES) == 0:
+        complete(background, bank, 1 + min(windows, _MEMORY_WINDOWS))

@@ -6,6 +6,7 @@ import numpy as np
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
+from oscitrack.processing.lfp.artefacts import NEAR_FRAMES, is_broadband, is_comb, is_pulse
 from oscitrack.processing.lfp.background import USUAL, compare
 from oscitrack.processing.lfp.bank import Bank
 from oscitrack.processing.lfp.smoother import (
@@ -33,13 +34,9 @@ MEASURES = (
 REASONS = ("", "transient", "broadband", "spikes", "outside_band", "too_short", "too_long", "gap")
 _ACCEPTED, _TRANSIENT, _BROADBAND, _SPIKES, _OUTSIDE, _SHORT, _LONG, GAP = range(len(REASONS))
 
-_LEAST_PROMINENCE = 10.0
-_WIDEST_SHOULDERS = 0.2  # of the peak's power, which is what a burst of two cycles has
-_STRONGEST_HARMONIC = 0.15
 _EDGE_SDS = 1.5
 _EDGE_SHARE = 0.1
 _FEWEST_CYCLES = 3.0
-_NEAR_FRAMES = 3
 
 
 @kernel
@@ -73,42 +70,25 @@ def examine(
                 frame, ridge = near, column
     _measure(track, span, frame, baseline_sd, bank.hop / bank.rate_hz, measures)
     level = 0.0
-    for near in range(frame - _NEAR_FRAMES, frame + _NEAR_FRAMES + 1):
-        level += levels[near] / (2 * _NEAR_FRAMES + 1)
-    top = ratios[frame, ridge]
-    measures[8] = top / max(level, 1.0)
-    reason = _artefact(spectra[frame], ratios[frame], gains, bank, ridge, level)
-    if reason == _BROADBAND:
-        around = (levels[frame - _NEAR_FRAMES - 1] + levels[frame + _NEAR_FRAMES + 1]) / 2
+    for near in range(frame - NEAR_FRAMES, frame + NEAR_FRAMES + 1):
+        level += levels[near] / (2 * NEAR_FRAMES + 1)
+    measures[8] = ratios[frame, ridge] / max(level, 1.0)
+    usual = np.empty(bank.bins)  # as it was before differencing
+    for column in range(bank.bins):
+        usual[column] = background[USUAL, column] / gains[column] ** 2
+    if is_comb(ratios[frame], usual, ridge):
+        return _SPIKES
+    if is_broadband(ratios, usual, bank, frame, ridge, level):
+        around = (levels[frame - NEAR_FRAMES - 1] + levels[frame + NEAR_FRAMES + 1]) / 2
         return _TRANSIENT if around - 1 < 0.1 * (levels[frame] - 1) else _BROADBAND
-    if reason:
-        return reason
+    if is_pulse(ratios, usual, bank, frame, ridge):
+        return _TRANSIENT
     in_bins = measures[4] * bank.size / bank.rate_hz
     if not bank.low + 1e-6 < in_bins < bank.high - 1e-6:
         return _OUTSIDE
     if span[3]:
         return _LONG
     return _SHORT if measures[7] < _FEWEST_CYCLES else _ACCEPTED
-
-
-@kernel
-def _artefact(
-    spectrum: Array, ratios: Array, gains: Array, bank: Bank, ridge: int, level: float
-) -> int:
-    """What the shape of the strongest frame's spectrum gives away, if anything."""
-    top = ratios[ridge]
-    below = (ratios[ridge - 3] + ratios[ridge - 4]) / 2
-    above = (ratios[min(ridge + 3, bank.bins - 1)] + ratios[min(ridge + 4, bank.bins - 1)]) / 2
-    is_wide = math.sqrt(below * above) > 1.5 + _WIDEST_SHOULDERS * top
-    # A burst of spikes is a comb, with a second tooth nearly as tall as its first.
-    own = abs(spectrum[ridge]) / gains[ridge]
-    for column in range(2 * ridge - 1, min(2 * ridge + 2, bank.bins)):
-        is_tall = (abs(spectrum[column]) / gains[column]) ** 2 > _STRONGEST_HARMONIC * own**2
-        if is_tall and ratios[column] > 7 and ratios[column] > 8 * ratios[3 * ridge // 2]:
-            return _BROADBAND if is_wide else _SPIKES
-    if is_wide or (level > 1.5 and top < _LEAST_PROMINENCE * level):
-        return _BROADBAND
-    return _ACCEPTED
 
 
 @kernel

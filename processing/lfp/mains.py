@@ -80,13 +80,21 @@ class Cleaner:
 
     def prime(self, samples: Array) -> None:
         """Start settled, given a look at the first samples, shaped (time, channels)."""
-        if not len(self._angles):
+        if not len(self._angles) or len(samples) < 3:
             return
         slopes = np.nan_to_num(np.diff(samples[: round(self._rate_hz)], axis=0))
-        window = np.hanning(len(slopes))
-        waves = np.exp(-1j * np.outer(np.arange(1, len(slopes) + 1), self._angles))
-        phasors = 2 * (slopes.T * window) @ waves / window.sum()
-        self._lines[:, 0], self._lines[:, 1] = phasors.real, phasors.imag
+        half = len(slopes) // 2
+        window = np.hanning(half + 2)[1:-1]
+        waves = np.exp(-1j * np.outer(np.arange(1, 2 * half + 1), self._angles))
+        early, late = (
+            2 * (slopes[part].T * window) @ waves[part] / window.sum()
+            for part in (slice(half), slice(half, 2 * half))
+        )
+        detuning = (np.angle(late * early.conj()) / half).clip(-self._turns[2], self._turns[2])
+        phasors = (
+            (early + late * np.exp(-1j * detuning * half)) / 2 * np.exp(-0.5j * detuning * half)
+        )
+        self._lines[:] = np.stack([phasors.real, phasors.imag, detuning], axis=1)
         self._progress[:, 0], self._progress[:, 1] = len(slopes), np.abs(slopes).mean(axis=0)
 
     def process(self, samples: Array) -> tuple[Array, Array]:

@@ -22,6 +22,9 @@ _GATE = 12.0  # of a resonator's power to its mean, which noise passes about onc
 _PROMINENCE = 5.0
 _GUARDS = (1.35, 1.55, 1.75, 1.95)  # times the band's top, where a ripple has little power
 
+_UNDER = 0.65  # times the band's bottom, where one slow deflection shows most
+_UNDER_WEIGHT = 0.35  # less, since a sharp wave shows there too
+
 _SEEN, _ABOVE, _QUIET, _LOUD, _LEVEL, _FILTER = range(6)
 
 
@@ -33,7 +36,12 @@ class OnsetFinder:
         count = math.ceil((band[1] - band[0]) / (0.125 * cycle_hz(band)))
         edges = np.linspace(*band, count + 1)
         guards = [hz for share in _GUARDS if (hz := share * band[1]) < 0.48 * rate_hz]
-        angles = 2 * np.pi * np.concatenate([(edges[1:] + edges[:-1]) / 2, guards]) / rate_hz
+        angles = (
+            2
+            * np.pi
+            * np.concatenate([(edges[1:] + edges[:-1]) / 2, guards, [_UNDER * band[0]]])
+            / rate_hz
+        )
         poles = np.exp(1j * angles - 1 / (_DECAY_CYCLES * self._cycle))
         self._poles = np.array([poles.real, poles.imag], np.float32)
         self._high_pass = butter(2, 0.8 * band[0], "highpass", fs=rate_hz, output="sos")[0]
@@ -99,15 +107,16 @@ def _decide(
     strongest = level = 0.0
     for k in range(inside):
         strongest = max(strongest, powers[k] / (means[k] + np.float32(1e-37)))
-    for k in range(inside, len(powers)):
+    for k in range(inside, len(powers) - 1):
         level += powers[k] / (means[k] + np.float32(1e-3) * means[inside - 1] + np.float32(1e-37))
-    level /= max(len(powers) - inside, 1)
-    state[_LEVEL] = max(level, state[_LEVEL] * (1 - 0.5 / cycle))
+    level /= max(len(powers) - inside - 1, 1)
+    level = max(level, _UNDER_WEIGHT * powers[-1] / (means[-1] + 0.1 * means[0] + 1e-37))
     seen, is_event = state[_SEEN] / 2, strongest > 7
-    is_young = seen < 2 * WINDOW_CYCLES * cycle
-    share = max(1 / seen, 1 / (_MEMORY_CYCLES * cycle)) * (
-        0.1 if is_event and not is_young else 1.0
-    )
+    is_young = seen < WINDOW_CYCLES * cycle
+    state[_LEVEL] = 1.0 if is_young else max(min(level, 1e9), state[_LEVEL] * (1 - 0.5 / cycle))
+    share = max(3 / (seen + 2), 1 / (_MEMORY_CYCLES * cycle))  # so that a bad start soon fades
+    if is_event and seen > 4 * WINDOW_CYCLES * cycle:
+        share *= 0.1
     for k in range(len(powers)):
         clipped = powers[k] if is_young else min(powers[k], 3 * means[k]) / 0.94
         means[k] += share * (clipped - means[k])

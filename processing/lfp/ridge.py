@@ -19,6 +19,8 @@ _ENDS = 0.04
 _MOVES = 0.12
 _JUMPS = 1e-4
 _BEST_RATIO = 1e5
+_SHARPEST = 1.8  # a burst of two cycles is this much taller than the whole window shows
+_SHORT_WINDOW_GAIN = 1.35  # what a burst's peak has over the whole window, typically
 
 # Half-widths, in bins, of the sums of bins that stand for shorter windows.
 _PHASE_BINS = 4.25
@@ -87,7 +89,7 @@ def _weigh(first: Array, second: Array, product: Array) -> None:
 @kernel
 def read_ridge(spectra: Array, ratios: Array, gains: Array, bank: Bank, readings: Array) -> None:
     """Fill each frame's reading from the bins round its pilot."""
-    looks = 2 * NOISE_BINS * bank.hop / bank.size
+    looks = 2 * NOISE_BINS * bank.hop / bank.size * _SHORT_WINDOW_GAIN
     for frame in range(len(spectra)):
         spectrum, ratio, reading = spectra[frame], ratios[frame], readings[frame]
         peak = int(reading[PILOT])
@@ -105,20 +107,21 @@ def read_ridge(spectra: Array, ratios: Array, gains: Array, bank: Bank, readings
                 spectrum[column] * (1 / (BINS_SUM * gains[column])),
                 abs(column - pilot),
             )
+            value *= min(max(column - bank.low + 3, 0.0), 1.0)  # slower waves are far taller
             sharp += value * min(max(_PHASE_BINS + 0.5 - distance, 0.0), 1.0)
             smooth += value * min(max(_AMPLITUDE_BINS + 0.5 - distance, 0.0), 1.0)
         size = math.sqrt(power)
         back = spectrum[peak].conjugate() * (1 / size)
         whole = size / gains[peak]
         in_phase = max((smooth * back).real, 0.0)
-        strength = min(ratio[peak] * min(in_phase / whole, 1.6) ** 2, _BEST_RATIO)
+        strength = min(ratio[peak] * min(in_phase / whole, _SHARPEST), _BEST_RATIO)
         outside = max(bank.low - pilot, pilot - bank.high)
         reading[PRESENCE] *= min(max(1.5 - 3 * outside, 0.0), 1.0)
         reading[PILOT] = pilot
         reading[TURN] = math.atan2(spectrum[peak].imag, spectrum[peak].real)
         reading[DETAIL] = math.atan((sharp * back).imag / max(in_phase, 0.7 * whole))
-        reading[WEIGHT] = looks * strength**2 / (strength + 3) + 1e-6
-        reading[AMPLITUDE] = math.sqrt(_power(smooth))
+        reading[WEIGHT] = looks * strength**2 / (strength + _TYPICAL_RATIO) + 1e-6
+        reading[AMPLITUDE] = min(math.sqrt(_power(smooth)), _SHARPEST * whole)
 
 
 @inline_kernel

@@ -18,9 +18,9 @@ FREQUENCY, FREQUENCY_SD, AMPLITUDE, PHASE, PRESENCE, MODULATION = range(6)
 
 # From a steady rhythm to one that swings within a few cycles: the slope's standard deviation,
 # the share of it that is left after a frame, and the chance of each model when a rhythm begins.
-_SLOPE_SDS = (0.012, 0.09, 0.25, 0.9)
-_SLOPE_KEPT = (0.97, 0.94, 0.8, 0.3)
-_CHANCES = (0.1, 0.7, 0.17, 0.03)
+_SLOPE_SDS = (0.012, 0.07, 0.25, 0.9)
+_SLOPE_KEPT = (0.97, 0.94, 0.73, 0.3)
+_CHANCES = (0.02, 0.16, 0.8, 0.02)
 _MODELS = len(_CHANCES)
 _SWITCHES = 0.01
 
