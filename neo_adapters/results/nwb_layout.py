@@ -95,7 +95,8 @@ def _add_sources(module: ProcessingModule, results: Results) -> Iterator[Row]:
                 name = _free_name(module, f"{prefix}{source.source}_{channel}_{kind}_{field}")
                 about = f"{_FIELDS.get(field, field)}. Source: {_text(channel or source.source)}."
                 is_signal = isinstance(item, neo.AnalogSignal)
-                module.add((_series if is_signal else _intervals)(name, about, item))
+                if len(item):  # NWB's tools fail on a table without rows
+                    module.add((_series if is_signal else _intervals)(name, about, item))
                 yield {
                     "block": segment.block,
                     "segment": segment.segment,
@@ -103,7 +104,8 @@ def _add_sources(module: ProcessingModule, results: Results) -> Iterator[Row]:
                     "source": source.source,
                     "channel": channel,
                     "field": field,
-                    "object_name": name,
+                    "length": len(item),
+                    "object_name": name if len(item) else "",
                 }
 
 
@@ -167,10 +169,7 @@ def _intervals(name: str, about: str, epoch: neo.Epoch) -> TimeIntervals:
     columns = {"start_time": starts_s, "stop_time": starts_s + seconds_of(epoch.durations)}
     if len(epoch.labels):
         columns["label"] = epoch.labels
-    # hdmf cannot tell the type of a column of text that has no rows.
-    columns |= {
-        k: v for k, v in epoch.array_annotations.items() if len(v) or v.dtype.kind in "fiub"
-    }
+    columns |= epoch.array_annotations
     return _table(TimeIntervals, name, f"{about} Parameters: {_json(_parameters(epoch))}", columns)
 
 

@@ -75,8 +75,8 @@ def checked_module(path):
     assert pynwb.validate(path=str(path)) == []
     with pynwb.NWBHDF5IO(path) as io:
         file = io.read()
-        critical = inspector.Importance.CRITICAL
-        assert list(inspector.inspect_nwbfile_object(file, importance_threshold=critical)) == []
+        findings = inspector.inspect_nwbfile_object(file)
+        assert [m for m in findings if m.importance.name != "BEST_PRACTICE_SUGGESTION"] == []
         found = {}
         for name, item in file.processing["oscitrack"].data_interfaces.items():
             if isinstance(item, pynwb.TimeSeries):
@@ -103,7 +103,8 @@ def test_nwb_holds_every_result(results, tmp_path):
         series = module[contents[name, "amplitude"]]
         assert series["unit"] == unit
         np.testing.assert_allclose(series["si"], series["data"] * factor, rtol=1e-6)
-    for count, name in enumerate(NAMES):
+    assert contents[NAMES[0], "ripples"] == ""
+    for count, name in enumerate(NAMES[1:], 1):
         ripples = module[contents[name, "ripples"]]
         assert ripples["peak_frequency_hz"].tolist() == [150, 151, 152][:count]
     assert module["tracks"]["source"].tolist() == ["wrist", *NAMES]
