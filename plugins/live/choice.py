@@ -17,6 +17,8 @@ from oscitrack.plugins.live.source import Packet, Start, Stream, are_stand_ins
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
+_STAND_IN_LENGTH = 1 << 20  # so that it is not taken for a transposed signal
+
 
 @dataclass(frozen=True)
 class Chosen:
@@ -113,10 +115,10 @@ def is_wanted(name: str, position: int, selection: Selection) -> bool:
 
 
 def _stand_in(stream: Stream, first: int) -> LazySignal:
-    """A signal whose one sample is each channel's position, so that a plan tells what it took."""
+    """A signal whose values are each channel's position, so that a plan tells what it took."""
     return LazySignal(
         partial(_positions, first),
-        length=1,
+        length=_STAND_IN_LENGTH,
         rate_hz=stream.rate_hz,
         t_start_s=stream.start_s,
         units=stream.unit,
@@ -127,7 +129,7 @@ def _stand_in(stream: Stream, first: int) -> LazySignal:
 
 
 def _positions(first: int, start: int, stop: int, columns: Array) -> Array:
-    return first + columns[None, :]
+    return np.tile(first + columns, (stop - start, 1))
 
 
 def _among_sent(selection: Selection | None, stream: Stream, option: str) -> Selection | None:

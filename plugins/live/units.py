@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -15,7 +16,7 @@ from oscitrack.processing.coupling.running import RunningLocking
 from oscitrack.processing.errors import notify
 from oscitrack.processing.estimate import Estimate
 from oscitrack.processing.spikes.causal import CausalSpikeTracker
-from oscitrack.viewers.updates import SPIKES, Locking, Spikes
+from oscitrack.viewers.updates import LIMB, SPIKES, Locking, Spikes
 
 MOST_UNITS = 2000
 
@@ -23,7 +24,7 @@ _TURN_S = 0.1
 _HOLD_S = 0.05  # how late a spike may come and still be counted at its own time
 _LOOK_BACK_S = 10.0  # a unit that shows itself this soon is tracked from the very start
 _WAIT_FOR_SORTED_S = 2.0
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_CATCHING_UP = 1.4  # times the even share of turns, which is the most that one block takes
 
 
 @dataclass
@@ -31,7 +32,6 @@ class _Followed:
     subject: Subject
     tracker: CausalSpikeTracker
     origin_s: float
-    due_s: float
     reached_s: float
     times_s: list[float] = field(default_factory=list)
 
@@ -51,6 +51,8 @@ class Units:
         self._positions: dict[str, int] = {}
         self._any_sorted = False
         self._followed: dict[str, _Followed] = {}
+        self._queue: deque[_Followed] = deque()
+        self._owed, self._until_s = 0.0, start_s
         self.lock_to(None)
         for unit in known or ():
             self._follow(unit, max(start_s, start_s if unit.start_s is None else unit.start_s))
@@ -62,10 +64,21 @@ class Units:
     def process(self, spikes: Iterable[Spike], until_s: float, step: Step) -> None:
         """Take spikes in any order, and advance the units whose turn it is."""
         self._collect(spikes, until_s, step)
-        for followed in self._followed.values():
-            if until_s >= followed.due_s:
-                followed.due_s += _TURN_S * (1 + (until_s - followed.due_s) // _TURN_S)
-                self._advance(followed, until_s - _HOLD_S, step)
+        for _ in range(self._turns(until_s, step)):
+            self._queue.rotate(-1)
+            self._advance(self._queue[-1], until_s - _HOLD_S, step)
+
+    def _turns(self, until_s: float, step: Step) -> int:
+        """Blocks that had other heavy work are spared, until every unit is owed a turn."""
+        count = len(self._queue)
+        share, self._until_s = count * (until_s - self._until_s) / _TURN_S, until_s
+        self._owed = min(self._owed + share, 2 * count)
+        is_busy = step.ripples or any(subject.kind == LIMB for subject, _ in step.tracks)
+        if is_busy and self._owed < count:
+            return 0
+        turns = min(int(self._owed), math.ceil(_CATCHING_UP * share), count)
+        self._owed -= turns
+        return turns
 
     def finish(self, until_s: float, step: Step) -> None:
         """Give the rest of every track."""
@@ -100,11 +113,10 @@ class Units:
             self._follow(unit, self._start_s if from_start else max(self._start_s, now_s - 0.25))
 
     def _follow(self, unit: Unit, origin_s: float) -> None:
-        # Turns are spread evenly over the blocks, however many units there come to be.
-        due_s = origin_s + _HOLD_S + _TURN_S * (len(self._followed) * _GOLDEN % 1)
         subject = Subject(SPIKES, (unit.name,), self.band, "1/s")
         tracker = CausalSpikeTracker(band=self.band)
-        self._followed[unit.name] = _Followed(subject, tracker, origin_s, due_s, origin_s)
+        self._followed[unit.name] = _Followed(subject, tracker, origin_s, origin_s)
+        self._queue.append(self._followed[unit.name])
 
     def _advance(
         self, followed: _Followed, until_s: float, step: Step, is_last: bool = False

@@ -73,10 +73,11 @@ def logged_calls(shared, version):
 @pytest.mark.parametrize("version", ["0.6.7", "1.0.1"])
 def test_the_logged_calls_give_tracks_and_ttls(shared, tmp_path, monkeypatch, capfd, version):
     monkeypatch.setattr(inside, "_wait_s", lambda block_s: PATIENCE_S)
-    lines = {"RIPPLE_LINE": 1, "TREMOR_LINE": 2, "PHASE_LINE": 3}
+    lines, starts = {"RIPPLE_LINE": 1, "TREMOR_LINE": 2, "PHASE_LINE": 3}, []
     with loaded(tmp_path, SAVE_IN=str(tmp_path / "out"), **lines) as (processor, host):
         for method, arguments in logged_calls(shared, version):
             host.blocks += method == "process"
+            starts += [host.blocks] * (method == "start_acquisition")
             before = [np.copy(argument) for argument in arguments]
             assert getattr(processor, method)(*arguments) is None
             np.testing.assert_equal(arguments, before)
@@ -89,8 +90,8 @@ def test_the_logged_calls_give_tracks_and_ttls(shared, tmp_path, monkeypatch, ca
     assert float(first.marks[0][0]) == pytest.approx(7500 / 30000)
     # The GUI's sample numbers went on, and the second acquisition's times begin at 0.
     later = {source.source: source for source in second.sources}["Electrode 1 unit 1"]
-    samples = np.round((later.spikes.magnitude + first.t_stop_s) * 30000, -2) % 6000
-    np.testing.assert_allclose(samples, np.clip(samples, 800, 1600))
+    samples = np.round(later.spikes.magnitude * 30000) + 696 * starts[1]
+    assert set(np.round(samples % 6000, -1)) == {900, 1200, 1500}
     ends_s = {line: BLOCK_S * np.array(host.edges[line, True]) for line in range(3)}
     assert ends_s[0][ends_s[0] > 1][:2] == pytest.approx([1.5, 2.5], abs=0.04)
     assert ends_s[1][0] < 2.0

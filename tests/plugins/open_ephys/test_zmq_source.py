@@ -125,7 +125,7 @@ def test_without_names_it_asks_for_a_pick_and_positions_are_the_guis(shared, gui
     assert not of_kind(lines, "limb_tremor")
     gui[0].recv()  # the first subscriber's leaving
     lines, _ = track(gui, messages, motion="5-7")
-    assert of_kind(lines, "limb_tremor")[-1]["frequency_hz"] == pytest.approx(5.0, abs=0.1)
+    assert of_kind(lines, "limb_tremor")[20]["frequency_hz"] == pytest.approx(5.0, abs=0.1)
     gui[0].recv()
     with pytest.raises(InputError, match="channel 2, which is not being sent"):
         track(gui, messages, motion="2")
