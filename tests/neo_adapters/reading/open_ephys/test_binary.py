@@ -175,3 +175,19 @@ def test_memory_does_not_follow_the_files_size(binary_recording):
     printed = subprocess.check_output([sys.executable, "-c", READ_THROUGH, small, large])
     _, small_kib, rows, large_kib = map(int, printed.split())
     assert rows == 5_000_000 and large_kib - small_kib < 30_000
+
+
+def test_electrodes_that_share_a_folder_before_gui_06(binary_recording, opened):
+    recording = binary_recording()
+    folder = recording / "spikes" / "Spike_Sorter-102.0" / "spike_group_1"
+    folder.mkdir(parents=True)
+    np.save(folder / "spike_times.npy", [10500, 11000, 12000])
+    np.save(folder / "spike_clusters.npy", np.uint16([1, 0, 1]))
+    np.save(folder / "spike_electrode_indices.npy", np.uint16([2, 1, 2]))
+    header = json.loads((recording / "structure.oebin").read_text())
+    group = {"folder_name": "Spike_Sorter-102.0/spike_group_1/", "sample_rate": 1000}
+    header["spikes"] = [{**group, "channels": [{"channel_name": f"TT{n}"} for n in (1, 2)]}]
+    (recording / "structure.oebin").write_text(json.dumps(header))
+    trains = opened.segment(folder / "spike_times.npy").spiketrains
+    expected = {"TT1 unsorted": [11], "TT2 unit 1": [10.5, 12]}
+    assert {train.name: train.magnitude.tolist() for train in trains} == expected

@@ -37,7 +37,8 @@ def write(path, layout, times_s, header="", **fields):
 def write_channel(path, times_s, rate=2048, count=512):
     header = (
         f"-FileType NCS\r\n-SamplingFrequency {rate}\r\n-ADBitVolts 0.0000005\r\n-ADChannel 0\r\n"
-        "-InputInverted True\r\n-InputRange 16383\r\n-AcquisitionSystem AcqSystem1 DigitalLynxSX\r\n"
+        "-InputInverted True\r\n-InputRange 16383\r\n"
+        "-AcquisitionSystem AcqSystem1 DigitalLynxSX\r\n"
     )
     values = np.arange(512 * len(times_s)).reshape(-1, 512)
     write(path, SAMPLES, times_s, header, rate=rate, count=count, values=values)
