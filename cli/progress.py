@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,23 +19,32 @@ _LOG_INTERVAL_S = 30.0
 @contextmanager
 def progress_bar(label: str) -> Iterator[Report]:
     """A bar on stderr. In a log file it is redrawn only now and then."""
-    lock = threading.Lock()
-    with tqdm(
-        total=1.0,
-        desc=label,
-        delay=_QUIET_S,
-        mininterval=0.2 if sys.stderr.isatty() else _LOG_INTERVAL_S,
-        maxinterval=_LOG_INTERVAL_S,
-        smoothing=0,
-        bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}, about {remaining} left",
-    ) as bar:
+    lock, began, done = threading.Lock(), time.monotonic(), 0.0
+    bar = None  # made late, because every notice would draw one that tqdm only delays
 
-        def report(share: float) -> None:
-            with lock:
-                bar.update(min(share, 1.0 - bar.n))
+    def report(share: float) -> None:
+        nonlocal bar, done
+        with lock:
+            done = min(1.0, done + share)
+            if bar is not None:
+                bar.update(done - bar.n)
+            elif done < 1 and time.monotonic() - began > _QUIET_S:
+                bar = tqdm(
+                    total=1.0,
+                    initial=done,
+                    desc=label,
+                    mininterval=0.2 if sys.stderr.isatty() else _LOG_INTERVAL_S,
+                    maxinterval=_LOG_INTERVAL_S,
+                    smoothing=0,
+                    bar_format="{desc} {percentage:3.0f}% |{bar:30}| about {remaining} left",
+                )
 
+    try:
         yield report
         report(1.0)
+    finally:
+        if bar is not None:
+            bar.close()
 
 
 class _CompileNotice(event.Listener):

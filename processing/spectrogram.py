@@ -65,7 +65,7 @@ def spectrogram(
         windows = sliding_window_view(samples, size, axis=0)[::hop]
         spectra = rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper, padded)[..., rows]
         frame_power = (spectra.real**2 + spectra.imag**2).sum(axis=1)
-        power[first : first + batch] = _mean_of_groups(frame_power, per_column)
+        power[first : first + batch] = mean_of_groups(frame_power, per_column)
     power *= 2 / (rate_hz * np.sum(taper**2))
     return Spectrogram(
         power_db=10 * np.log10(power + np.finfo(np.float32).tiny),
@@ -76,7 +76,8 @@ def spectrogram(
     )
 
 
-def _mean_of_groups(values: Array, size: int) -> Array:
-    groups = values.reshape(-1, size, values.shape[1])
-    with np.errstate(invalid="ignore"):  # a column that lies wholly in a gap
-        return np.nansum(groups, axis=1) / np.isfinite(groups[:, :, :1]).sum(axis=1)
+def mean_of_groups(values: Array, size: int) -> Array:
+    """The mean of each ``size`` rows in turn, passing over NaN."""
+    starts, known = np.arange(0, len(values), size), np.isfinite(values)
+    with np.errstate(invalid="ignore"):  # a group that lies wholly in a gap
+        return np.add.reduceat(np.where(known, values, 0), starts) / np.add.reduceat(known, starts)

@@ -13,8 +13,9 @@ import quantities as pq
 from oscitrack.neo_adapters.analysis.channel_kinds import MOTION_SENSORS, sensor_by_name
 from oscitrack.neo_adapters.analysis.selection import pick
 from oscitrack.neo_adapters.analysis.settings import Settings
-from oscitrack.neo_adapters.lazy import LazySignal, as_lazy
+from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
 from oscitrack.neo_adapters.results.grouping import is_result
+from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 
 _MOTION_UNITS = [pq.m / pq.s**2, pq.m / pq.s, pq.m, pq.rad / pq.s, pq.g]  # g: as users mean it
@@ -77,6 +78,10 @@ def plan_segment(segment: neo.Segment, settings: Settings) -> Plan:
 
 def _default_use(channel: Channel, settings: Settings) -> tuple[str, str]:
     stream = channel.stream
+    try:
+        check_orientation(stream)
+    except InputError as error:
+        return "", str(error).rstrip(".")
     sensor = stream.annotations.get("sensor") or sensor_by_name(channel.name)
     if sensor is None and stream.shape[1] <= _AXES:
         sensor = sensor_by_name(stream.name or "")

@@ -54,7 +54,7 @@ class SourceResult:
             yield from self.rows[table]
         elif epochs.get(table) is not None:
             for row in epoch_rows(epochs[table]):
-                if table == "episodes":  # its label repeats the channel's name
+                if table != "movement":  # their label is the channel's name
                     row["source"] = row.pop("label", self.source)
                     row.pop("channel_index", None)
                 yield row

@@ -7,6 +7,7 @@ which Neo passes over.
 """
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -127,6 +128,7 @@ def _describe_object(item: Any) -> dict[str, Any]:
     }
     if isinstance(item, neo.AnalogSignal):  # NixIO keeps the period, whose inverse is inexact
         described["rate_hz"] = float(item.sampling_rate.rescale(pq.Hz))
+        described["units"] = item.dimensionality.string  # NixIO makes m/s**2 one opaque unit
     return described
 
 
@@ -145,6 +147,8 @@ def _restore(segment: neo.Segment, described: list[dict[str, Any]]) -> list[Any]
             item.array_annotations[name] = np.asarray(item.array_annotations[name], dtype)
         if "rate_hz" in description:
             item.sampling_rate = description["rate_hz"] * pq.Hz
+            with suppress(LookupError):  # a user's own unit, unknown to this process
+                item.units = pq.Quantity(1.0, description["units"]).units
     return objects
 
 

@@ -29,6 +29,7 @@ _COLUMNS = {
     "rotation_deg": ("Rotation (°)", ".3g"),
     "harmonic_ratio": ("Harmonic ratio", ".2f"),
     "stability_index_hz": ("Stability index (Hz)", ".2f"),
+    "clipped_s": ("Clipped (s)", ".1f"),
     "limb": ("Limb", ""),
     "locking_value": ("Locking", ".2f"),
     "phase_difference_rad": ("Lead (rad)", ".2f"),
@@ -53,7 +54,7 @@ def table_of(rows: Sequence[Row], without: Sequence[str] = (), most: int = _ROWS
     keys = [
         key
         for key in _COLUMNS
-        if key not in without and any(row.get(key) is not None for row in shown)
+        if key not in without and any(_is_worth_showing(row, key) for row in shown)
     ]
     return Table(
         headings=[_COLUMNS[key][0] for key in keys],
@@ -61,6 +62,10 @@ def table_of(rows: Sequence[Row], without: Sequence[str] = (), most: int = _ROWS
         cells=[[_text(row, key) for key in keys] for row in shown],
         left_out=len(rows) - len(shown),
     )
+
+
+def _is_worth_showing(row: Row, key: str) -> bool:
+    return bool(row.get(key)) if key == "clipped_s" else row.get(key) is not None
 
 
 def _text(row: Row, key: str) -> str:
@@ -72,4 +77,5 @@ def _text(row: Row, key: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     text = format(value, _COLUMNS[key][1])
-    return f"{text} {unit_name(row['amplitude_unit'])}" if key == "median_amplitude" else text
+    has_unit = key == "median_amplitude" and row["amplitude_unit"] != "dimensionless"
+    return f"{text} {unit_name(row['amplitude_unit'])}" if has_unit else text

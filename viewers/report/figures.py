@@ -14,9 +14,11 @@ from PIL import Image
 from oscitrack.neo_adapters.results.model import Row, SegmentResult, SourceResult
 from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
 from oscitrack.viewers import palette
+from oscitrack.viewers.report.detail import Curves, curves_of, narrowed
 
 _WIDTH_INCHES, _DPI = 11.0, 100
-_POINTS = 4000
+_COLUMNS, _COLUMNS_OF_A_LONG_TRAIN = 480, 160  # spikes are noisy, so more are averaged
+_LONG_TRAIN_S = 200.0
 _UNIT_NAMES = {"1/s": "spikes/s", "m/s**2": "m/s²", "uV": "µV", "dimensionless": "no unit"}
 _TRACK_COLOUR = palette.VERMILION
 
@@ -40,17 +42,15 @@ def track_figure(source: SourceResult, segment: SegmentResult) -> str:
         rows.append(("movement", 0.22))
     figure, axes = _stacked([size for _, size in rows], 0.8 if source.movement is not None else 0.5)
     panels = dict(zip((name for name, _ in rows), axes, strict=True))
-    times, frequency = _points(track.frequency)
-    present = np.isfinite(frequency)
+    curves = curves_of(track)
+    times, presence, amplitude = curves.times_s, curves.presence, curves.amplitude
     if track.presence is not None:
-        presence = _points(track.presence)[1]
-        present &= presence > PRESENCE_THRESHOLD
         panels["presence"].fill_between(times, presence, color=palette.GREEN, alpha=0.6, lw=0)
         panels["presence"].axhline(PRESENCE_THRESHOLD, color="0.4", lw=0.6, ls=":")
         panels["presence"].set(ylim=(0, 1.02), yticks=[0, 1], ylabel="Presence")
-    _draw_frequency(figure, panels["frequency"], source, present)
+    _draw_frequency(figure, panels["frequency"], source, curves)
     if track.amplitude is not None:
-        amplitude, panel = _points(track.amplitude)[1], panels["amplitude"]
+        panel, present = panels["amplitude"], np.isfinite(curves.frequency)
         panel.plot(times, amplitude, color="0.75", lw=0.7)
         panel.plot(times, np.where(present, amplitude, np.nan), color=palette.BLUE, lw=1.2)
         unit = unit_name(track.amplitude.dimensionality.string)
@@ -139,24 +139,12 @@ def _stacked(heights: list[float], below: float) -> tuple[Figure, list[Any]]:
     return figure, axes
 
 
-def _points(signal: neo.AnalogSignal) -> tuple[Array, Array]:
-    step = -(-len(signal) // _POINTS)
-    values = signal.magnitude[::step, 0]
-    period_s = step / float(signal.sampling_rate)
-    return float(signal.t_start) + np.arange(len(values)) * period_s, values
-
-
-def _draw_frequency(figure: Figure, panel: Any, source: SourceResult, present: Array) -> None:
-    track, image = source.track, source.spectrogram
-    assert track is not None
-    times, frequency = _points(track.frequency)
-    shown = np.where(present, frequency, np.nan)
-    if track.frequency_sd is not None:
-        reach = 1.96 * _points(track.frequency_sd)[1]
-        panel.fill_between(
-            times, shown - reach, shown + reach, color=palette.ORANGE, alpha=0.5, lw=0
-        )
-    panel.plot(times, shown, color=_TRACK_COLOUR, lw=1.4)
+def _draw_frequency(figure: Figure, panel: Any, source: SourceResult, curves: Curves) -> None:
+    times, frequency, reach = curves.times_s, curves.frequency, 1.96 * curves.frequency_sd
+    panel.fill_between(
+        times, frequency - reach, frequency + reach, color=palette.ORANGE, alpha=0.35, lw=0
+    )
+    panel.plot(times, frequency, color=_TRACK_COLOUR, lw=1.2)
     if source.ripples is not None and len(source.ripples):
         events = source.ripples.array_annotations
         size = 5 if len(source.ripples) < 200 else 2
@@ -170,7 +158,11 @@ def _draw_frequency(figure: Figure, panel: Any, source: SourceResult, present: A
             mew=size / 8,
         )
     panel.set_ylabel("Frequency (Hz)")
-    if image is not None and np.isfinite(image.power_db).any():
+    if source.spectrogram and np.isfinite(source.spectrogram.power_db).any():
+        is_long_train = source.kind == "spike_tremor" and np.ptp(times) > _LONG_TRAIN_S
+        image = narrowed(
+            source.spectrogram, _COLUMNS_OF_A_LONG_TRAIN if is_long_train else _COLUMNS
+        )
         median, high = np.nanpercentile(image.power_db, [50, 99.9])
         picture = panel.imshow(
             image.power_db.T,
