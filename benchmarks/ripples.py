@@ -1,4 +1,4 @@
-"""Recall, false events and delay of the ripple detectors, beside ripple_detection's Kay detector."""
+"""Recall, false events and delay of the ripple detectors, beside ripple_detection's Kay."""
 
 import argparse
 from collections.abc import Callable, Iterator

@@ -204,12 +204,12 @@ class _Search:
             if not (found := survey(read, length, layout, lone_lines=True, spans=spans)):
                 return None
             found, sd = (found, found.baseline_sd) if sd is None else (found.scaled_to(sd), sd)
-            table = event_table.as_table(find_events(read, length, found, self.threshold))
+            table = find_events(read, length, found, self.threshold)
         if self.method is not None:
             table = event_table.with_frequencies(table, track, used["order"])
         for name in ("start_s", "peak_time_s", "stop_s"):
             table[name] = working.t_start_s + table[name].clip(0, working.duration_s)
-        table = {"channel_index": np.full(len(table["start_s"]), column), **table}
+        table["channel_index"] = np.full(len(table["start_s"]), column)
         return None if np.isnan(sd) else _Found(column, table, sd, found)
 
 

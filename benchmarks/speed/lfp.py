@@ -95,8 +95,9 @@ def _growth(function: Callable[..., object], duration_s: float) -> list[Row]:
         Row(
             f"{name}, ten times the duration; ten times the channels (1 thread)",
             "at most 11 times the time, and the same working memory",
-            f"{times[1] / times[0]:.1f}; {times[2] / times[0]:.1f} times. {sizes[0]:.0f} MB becomes "
-            f"{sizes[1]:.0f}; {sizes[2]:.0f} MB, with the decimated signal (in a file above 64 MB)",
+            f"{times[1] / times[0]:.1f}; {times[2] / times[0]:.1f} times. "
+            f"{sizes[0]:.0f} MB becomes {sizes[1]:.0f}; {sizes[2]:.0f} MB, with the decimated "
+            "signal (which goes to a file above 64 MB)",
         ),
     ]
 

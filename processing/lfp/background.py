@@ -6,6 +6,7 @@ that with its peaks taken off, so that a rhythm which never stops still stands a
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -22,6 +23,7 @@ _STRETCHES = 24
 _EVENT_RATIO = 7.0  # noise passes this in one frame of a hundred
 _WIDEST_PEAK_BINS = 9
 _RIDGE_BINS = 3
+_USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
 _MEMORY_WINDOWS = 250.0  # 20 s for ripples
 _LOUD_WINDOWS = 40.0
 _REFIT_FRAMES = 32
@@ -163,55 +165,30 @@ def compare(spectrum: Array, background: Array, row: int, bank: Bank, ratios: Ar
     return (total / max(count, 1)) ** 2 * 4 / math.pi
 
 
-class Backgrounds:
-    """The backgrounds of some channels: fixed if they are given, else learnt as frames arrive."""
+@kernel
+def discount(ratios: Array, level: float, local: Array) -> None:
+    """Set ``local`` to the ratios, made smaller if the whole spectrum has risen."""
+    factor = np.float32(1 / max(level / _USUAL_LEVEL, 1.0))
+    for column in range(len(ratios)):
+        local[column] = ratios[column] * factor
 
-    def __init__(self, bank: Bank, channels: int, hop: int, fixed: Array | None = None) -> None:
-        self._bank = bank
-        self._windows_a_frame = hop / bank.size if fixed is None else 0.0
-        self.values = np.ones((channels, 3, bank.bins), np.float32)
-        self._counts = np.zeros((channels, 2))  # frames learnt from; loud frames in a row
-        if fixed is not None:
-            self.values[:] = fixed
 
-    def compare(self, spectra: Array, whole: Array, row: int) -> tuple[Array, Array, Array]:
-        """For each frame: each bin's ratio, the broadband level, and the windows learnt so far."""
-        ratios = np.empty(spectra.shape, np.float32)
-        levels, learnt = np.empty((2, *whole.shape), np.float32)
-        pace, state = self._windows_a_frame, (self.values, self._counts)
-        _compare_frames(spectra, whole, row, self._bank, pace, *state, ratios, levels, learnt)
-        return ratios, levels, learnt
+class Backgrounds(NamedTuple):
+    """The backgrounds of some channels, and the state of `learn` for each."""
+
+    values: Array
+    counts: Array  # frames learnt from; loud frames in a row
+    pace: float  # the windows in a frame's step, or 0 if the values are fixed
+
+
+def make_backgrounds(bank: Bank, channels: int, hop: int, fixed: Array | None) -> Backgrounds:
+    """Fixed if one is given, else to be learnt from frames that are ``hop`` apart."""
+    values = np.full((channels, 3, bank.bins), 1e30 if fixed is None else fixed, np.float32)
+    return Backgrounds(values, np.zeros((channels, 2)), hop / bank.size if fixed is None else 0.0)
 
 
 @kernel
-def _compare_frames(
-    spectra: Array,
-    whole: Array,
-    row: int,
-    bank: Bank,
-    pace: float,
-    backgrounds: Array,
-    counts: Array,
-    ratios: Array,
-    levels: Array,
-    learnt: Array,
-) -> None:
-    for channel in range(len(spectra)):
-        background, count = backgrounds[channel], counts[channel]
-        for frame in range(spectra.shape[1]):
-            spectrum = spectra[channel, frame]
-            if pace and whole[channel, frame]:
-                _learn(spectrum, background, count, bank, pace)
-            levels[channel, frame] = compare(
-                spectrum, background, row, bank, ratios[channel, frame]
-            )
-            learnt[channel, frame] = count[0] * pace if pace else np.inf
-            if pace and not count[0]:
-                ratios[channel, frame] = 0
-
-
-@kernel
-def _learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: float) -> None:
+def learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: float) -> None:
     """A running mean of clipped power, which all but stops during events."""
     measured = background[MEASURED]
     strongest = total = 0.0
@@ -234,5 +211,5 @@ def _learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: f
         power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
         clipped = power if is_young else min(power, 3 * measured[column]) / 0.94
         measured[column] = (1 - share) * measured[column] + share * clipped
-    if windows < 4 or int(count[0]) % (4 if windows < 16 else _REFIT_FRAMES) == 0:
+    if int(count[0]) % (4 if windows < 6 else _REFIT_FRAMES) == 1:
         complete(background, bank, 1 + min(windows, _MEMORY_WINDOWS))

@@ -134,37 +134,54 @@ def _cut(slopes: Array, starts: Array, window: Array, frames: Array) -> None:
 
 
 class Framer:
-    """Cut a stream into frames ``hop`` apart, the first centred on the first sample."""
+    """Cut a stream into frames ``hop`` apart, the first centred on the first sample.
+
+    `slopes` and `missing` hold the samples from `origin` to `end`, and then room for more.
+    """
 
     def __init__(self, bank: Bank, channels: int, hop: int, history: int = 0) -> None:
         self._bank, self._hop, self._history = bank, hop, history
-        lead = bank.size // 2 - 1 + history
-        self.slopes = np.zeros((channels, lead), np.float32)
-        self.missing = np.ones((channels, lead), np.bool_)
-        self.origin = -lead  # the sample that the two arrays begin with
-        self.count = 0
+        self.count = self.end = 0
+        self.origin = self.oldest
+        self.slopes = np.zeros((channels, -self.origin), np.float32)
+        self.missing = np.ones((channels, -self.origin), np.bool_)
+
+    @property
+    def oldest(self) -> int:
+        """The first sample that will outlast the next call: ``history`` before the next window."""
+        return self.count * self._hop - (self._bank.size // 2 - 1) - self._history
 
     def process(self, slopes: Array, missing: Array) -> tuple[Array, Array]:
-        """The new spectra, (channels, frames, bins), and whether each one's window is whole.
-
-        ``history`` samples before the first of these windows stay in `slopes` and `missing`.
-        """
-        size, history = self._bank.size, self._history
-        old = self.count * self._hop - (size // 2 - 1) - history - self.origin
-        self.origin += old
-        self.slopes = np.concatenate([self.slopes[:, old:], slopes], axis=1)
-        self.missing = np.concatenate([self.missing[:, old:], missing], axis=1)
-        channels, length = self.slopes.shape
-        offsets = np.arange(history, length - size + 1, self._hop)
-        starts = np.arange(channels)[:, None] * length + offsets
+        """The new spectra, (channels, frames, bins), and whether each one's window is whole."""
+        size, added = self._bank.size, slopes.shape[1]
+        if self.end + added - self.origin > self.slopes.shape[1]:
+            kept = slice(self.oldest - self.origin, self.end - self.origin)
+            room = added + size + self._history
+            self.slopes, self.missing = (
+                _with_room(self.slopes[:, kept], room),
+                _with_room(self.missing[:, kept], room),
+            )
+            self.origin = self.oldest
+        new = slice(self.end - self.origin, self.end + added - self.origin)
+        self.slopes[:, new], self.missing[:, new] = slopes, missing
+        self.end += added
+        first = self.oldest + self._history - self.origin
+        offsets = np.arange(first, new.stop - size + 1, self._hop)
+        starts = np.arange(0, self.slopes.size, self.slopes.shape[1])[:, None] + offsets
         self.count += len(offsets)
-        missed = self.missing.reshape(-1)
-        lost = (
-            missed[starts + size // 5] | missed[starts + size // 2] | missed[starts + size * 4 // 5]
+        lost = self.missing.reshape(-1)
+        whole = ~(
+            lost[starts + size // 5] | lost[starts + size // 2] | lost[starts + size * 4 // 5]
         )
-        return spectra_at(self._bank, self.slopes, starts), ~lost
+        return spectra_at(self._bank, self.slopes, starts), whole
 
-    def padding(self) -> tuple[Array, Array]:
-        """What to process after the last sample, so that frames reach past it."""
-        shape = len(self.slopes), self._bank.size // 2 + self._hop
+    def padding(self, hops: int = 1) -> tuple[Array, Array]:
+        """What to process after the last sample, so that frames reach so far past it."""
+        shape = len(self.slopes), self._bank.size // 2 + hops * self._hop
         return np.zeros(shape, np.float32), np.ones(shape, np.bool_)
+
+
+def _with_room(rows: Array, room: int) -> Array:
+    longer = np.empty((len(rows), rows.shape[1] + room), rows.dtype)
+    longer[:, : rows.shape[1]] = rows
+    return longer

@@ -9,12 +9,12 @@ from oscitrack.processing.checks import Band
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.bank import RIPPLE_BAND, lfp_decimator, make_bank
-from oscitrack.processing.lfp.detector import EventFinder, Ripple, checked_threshold
+from oscitrack.processing.lfp.detector import EventFinder, Events, Ripple, checked_threshold
 from oscitrack.processing.lfp.mains import Cleaner, harmonics_near
 from oscitrack.processing.lfp.onsets import OnsetFinder
 
 # A ripple on every channel at once is examined over several blocks, so that none of them is late.
-_EXAMINED_FOR_A_CHANNEL_CYCLE = 1 / 35
+_EXAMINED_FOR_A_CHANNEL_CYCLE = 1 / 50
 
 
 class Onset(NamedTuple):
@@ -91,35 +91,37 @@ class CausalRippleDetector:
         """Take samples shaped (time, channels), NaN where lost; return what is new."""
         if self._finished:
             raise InputError("This detector has finished. Make a new one for more data.")
-        samples = self._decimator.process(np.asarray(block))
-        onsets = self._advance(samples)
-        most = 2 + math.ceil(self._examined_a_sample * len(samples))
-        return _sorted_out(onsets, self._events.take(most))
+        return _sorted_out(*self._advance(self._decimator.process(np.asarray(block))))
 
     def finish(self) -> Detections:
         """Return what is left, up to the end of the input."""
         if self._finished:
             return Detections([], [], [])
         self._finished = True
-        onsets = self._advance(self._decimator.finish())
-        self._events.finish()
-        return _sorted_out(onsets, self._events.take())
+        return _sorted_out(*self._advance(self._decimator.finish()), self._events.finish())
 
-    def _advance(self, samples: Array) -> list[Onset]:
+    def _advance(self, samples: Array) -> tuple[list[Onset], Events | None]:
         cleaned = self._cleaner.process(samples)
-        self._events.add(*cleaned)
         rate_hz, delay_s = self._decimator.rate_hz, self._decimator.delay_s
         onsets = [
             Onset(channel, (self._taken + index) / rate_hz + delay_s)
             for index, channel in self._onsets.process(*cleaned).tolist()
         ]
         self._taken += len(samples)
-        return onsets
+        most = 2 + math.ceil(self._examined_a_sample * len(samples))
+        return onsets, self._events.process(*cleaned, most=most)
 
 
-def _sorted_out(onsets: list[Onset], events: list[Ripple]) -> Detections:
-    return Detections(
-        onsets,
-        [event for event in events if not event.rejection],
-        [event for event in events if event.rejection],
-    )
+def _sorted_out(onsets: list[Onset], *batches: Events | None) -> Detections:
+    found = Detections(onsets, [], [])
+    for table, frames, times_s, frequency_hz in filter(None, batches):
+        columns = (column.tolist() for column in table.values())
+        for (start, stop), *values in zip(frames.tolist(), *columns, strict=True):
+            row = dict(zip(table, values, strict=True))
+            event = Ripple(
+                **row,
+                profile_times_s=times_s[start:stop] - row["peak_time_s"],
+                profile_hz=frequency_hz[start:stop].copy(),
+            )
+            (found.rejected if event.rejection else found.ripples).append(event)
+    return found

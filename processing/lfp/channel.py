@@ -8,7 +8,8 @@ import numpy as np
 from oscitrack.processing.estimate import Array, Estimate, arrays_of
 from oscitrack.processing.lfp.background import MEASURED, band_weights, measure_background
 from oscitrack.processing.lfp.bank import Bank, Read
-from oscitrack.processing.lfp.detector import EventFinder, Ripple
+from oscitrack.processing.lfp.detector import EventFinder
+from oscitrack.processing.lfp.event_table import Table, empty_table, joined
 from oscitrack.processing.lfp.mains import Cleaner, find_hum
 from oscitrack.processing.lfp.papers.trackers import PaperTracker
 from oscitrack.processing.lfp.tracker import RhythmTracker
@@ -86,12 +87,12 @@ def store(stretch: Estimate, fields: dict[str, Array], column: int) -> None:
         fields[name][start : start + len(values), column] = values[:, 0]
 
 
-def find_events(read: Read, length: int, found: Survey, threshold: float) -> Iterator[Ripple]:
+def find_events(read: Read, length: int, found: Survey, threshold: float) -> Table:
     """Every candidate that is tall enough, rejected or not."""
     cleaner = found.cleaner(opening(read, length, found.bank))
     finder = EventFinder(found.bank, 1, threshold, found.background)
-    for piece in pieces(read, length):
-        finder.add(*cleaner.process(piece))
-        yield from finder.take()
-    finder.finish()
-    yield from finder.take()
+    batches = (finder.process(*cleaner.process(piece)) for piece in pieces(read, length))
+    tables = [events.table for events in batches if events]
+    if last := finder.finish():
+        tables.append(last.table)
+    return joined([empty_table(), *tables])

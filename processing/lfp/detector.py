@@ -1,7 +1,6 @@
 """The default ripple detector, at the working rate. Files and live streams run the same class."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -10,18 +9,18 @@ import numpy as np
 
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.lfp.background import MEASURED, USUAL, Backgrounds, band_weights
+from oscitrack.processing.lfp.background import MEASURED, band_weights
 from oscitrack.processing.lfp.bank import Bank, Framer, spectra_at
-from oscitrack.processing.lfp.candidates import LONGEST_FRAMES, Candidate, Scanner
-from oscitrack.processing.lfp.events import GAP, MEASURES, REASONS, examine
+from oscitrack.processing.lfp.candidates import CHANNEL, LONGEST_FRAMES, START, STOP, Scanner
+from oscitrack.processing.lfp.events import GAP, MEASURES, REASONS, examine_all
 from oscitrack.processing.lfp.smoother import FIELDS, FREQUENCY, fresh_state
 
 DEFAULT_THRESHOLD = 3.0
-LEARNING_WINDOWS = 12.0  # a running baseline needs this many before it is trusted: 1 s for ripples
 
 _SCAN_HOPS = 2
 _PAD_HOPS = 6
 _NOISE_PEAKS_S = 5000.0  # noise passes the gate about once in several minutes
+_REASONS = np.array(REASONS)
 
 
 @dataclass(frozen=True)
@@ -64,13 +63,13 @@ class Ripple:
     profile_hz: Array
 
 
-class _Waiting(NamedTuple):
-    """A candidate with all that is needed to examine it later."""
+class Events(NamedTuple):
+    """Candidates that are tall enough, rejected or not, with the track of each."""
 
-    candidate: Candidate
-    background: Array
-    slopes: Array
-    missing: Array
+    table: dict[str, Array]  # channel_index, the MEASURES, height_sd and rejection
+    frames: Array  # for each event, the start and stop of its part of the next two
+    times_s: Array
+    frequency_hz: Array
 
 
 def checked_threshold(threshold: Any, default: float = DEFAULT_THRESHOLD) -> float:
@@ -96,100 +95,77 @@ class EventFinder:
         self._hop = _SCAN_HOPS * bank.hop
         history = (LONGEST_FRAMES + 2) * self._hop + 2 * _PAD_HOPS * bank.hop
         self._framer = Framer(bank, channels, self._hop, history)
-        self._backgrounds = Backgrounds(bank, channels, self._hop, background)
         gate = math.log(_NOISE_PEAKS_S * max((bank.high - bank.low) * bank.bin_hz, 1.0))
-        self._scanner = Scanner(bank, channels, gate * min(threshold / DEFAULT_THRESHOLD, 1) ** 2)
-        self._is_running = background is None
-        self._fresh = fresh_state(bank, 1)
-        self._ended: deque[tuple[Candidate, Array]] = deque()
-        self._waiting: deque[_Waiting] = deque()
+        gate *= min(threshold / DEFAULT_THRESHOLD, 1) ** 2
+        self._scanner = Scanner(bank, channels, self._hop, gate, background)
+        self._fresh = tuple(rows[0] for rows in fresh_state(bank, 1))
+        self._waiting = np.empty((0, 4), np.int64)
+        self._backgrounds = np.empty((0, 3, bank.bins), np.float32)
 
     @property
     def baseline_sd(self) -> Array:
-        """Each channel's standard deviation in the band, without its events."""
-        return np.sqrt(self._backgrounds.values[:, MEASURED] @ self._weights)
+        """Each channel's standard deviation in the band, without its events. NaN until known."""
+        values, counts, pace = self._scanner.backgrounds
+        sds = np.sqrt(values[:, MEASURED] @ self._weights)
+        return np.where((counts[:, 0] > 0) | (not pace), sds, np.nan)
 
-    def add(self, slopes: Array, missing: Array) -> None:
-        """Scan more of what a `Cleaner` gives."""
-        spectra, whole = self._framer.process(slopes, missing)
-        # A running background moves on, so each candidate takes a copy as it ends.
-        size = 1 if self._is_running else max(1, whole.shape[1])
-        for first in range(0, whole.shape[1], size):
-            part = (
-                np.ascontiguousarray(rows[:, first : first + size]) for rows in (spectra, whole)
-            )
-            ratios, _, learnt = self._backgrounds.compare(*part, row=USUAL)
-            for candidate in self._scanner.process(ratios):
-                if learnt[candidate.channel, -1] >= LEARNING_WINDOWS:
-                    self._ended.append(
-                        (candidate, self._backgrounds.values[candidate.channel].copy())
-                    )
-        self._copy_windows()
+    def process(self, slopes: Array, missing: Array, most: int | None = None) -> Events | None:
+        """Take what a `Cleaner` gives, and examine the candidates that have ended, if any.
 
-    def finish(self) -> None:
-        """Scan to the end of the input."""
-        for _ in range(3):
-            self.add(*self._framer.padding())
-
-    def _copy_windows(self) -> None:
-        framer, bank = self._framer, self._bank
-        for _ in range(len(self._ended)):
-            candidate, background = self._ended.popleft()
-            reach = _PAD_HOPS * bank.hop + bank.size // 2
-            start = candidate.start * self._hop - reach + 1 - framer.origin
-            stop = candidate.stop * self._hop + reach + 1 - framer.origin
-            if stop > framer.slopes.shape[1]:
-                self._ended.append((candidate, background))
-            else:
-                rows = (
-                    rows[candidate.channel, start:stop] for rows in (framer.slopes, framer.missing)
-                )
-                self._waiting.append(_Waiting(candidate, background, *map(np.copy, rows)))
-
-    def take(self, most: int | None = None) -> list[Ripple]:
-        """Examine the oldest candidates, and return those that are tall enough, rejected or not."""
-        count = len(self._waiting) if most is None else min(most, len(self._waiting))
-        if not count:
-            return []
-        bank, batch = self._bank, [self._waiting.popleft() for _ in range(count)]
-        starts, offset = [], 0
-        for item in batch:
-            starts.append(np.arange(offset, offset + len(item.slopes) - bank.size + 1, bank.hop))
-            offset += len(item.slopes)
-        slopes = np.concatenate([item.slopes for item in batch])
-        spectra, events, first = spectra_at(bank, slopes, np.concatenate(starts)), [], 0
-        for item, own in zip(batch, starts, strict=True):
-            events.append(self._examine(item, spectra[first : first + len(own)]))
-            first += len(own)
-        return [event for event in events if event is not None]
-
-    def _examine(self, item: _Waiting, spectra: Array) -> Ripple | None:
-        bank, (channel, start, peak, stop) = self._bank, item.candidate
-        first = _SCAN_HOPS * start - _PAD_HOPS
-        places = (_SCAN_HOPS * place - first for place in (start, peak, stop))
-        span = np.array([*places, stop - start >= LONGEST_FRAMES], np.int64)
-        baseline_sd = math.sqrt(item.background[MEASURED] @ self._weights)
-        track, measures = np.empty((len(spectra), len(FIELDS))), np.empty(len(MEASURES))
-        state = self._fresh[0][0].copy(), self._fresh[1][0].copy()
-        reason = examine(
-            spectra, item.background, self._gains, bank, *state, span, baseline_sd, track, measures
-        )
-        begin, middle, end, amplitude, *others = measures.tolist()
-        if not amplitude >= self._threshold * baseline_sd:
+        Beyond the oldest ``most``, they wait for a later call as long as their samples are kept.
+        """
+        bank, framer = self._bank, self._framer
+        found, backgrounds = self._scanner.process(*framer.process(slopes, missing))
+        if len(found):
+            self._waiting = np.concatenate([self._waiting, found])
+            self._backgrounds = np.concatenate([self._backgrounds, backgrounds])
+        if not len(self._waiting):
             return None
-        before, after = (round(place * bank.hop) + bank.size // 2 for place in (begin, end))
-        if item.missing[before - bank.hop : after + bank.hop].any():
-            reason = GAP
-        frame_s, inside = bank.hop / bank.rate_hz, np.arange(math.ceil(begin), int(end) + 1)
-        return Ripple(
-            channel,
-            (first + begin) * frame_s,
-            (first + middle) * frame_s,
-            (first + end) * frame_s,
-            amplitude,
-            *others,
-            height_sd=amplitude / baseline_sd,
-            rejection=REASONS[reason],
-            profile_times_s=(inside - middle) * frame_s,
-            profile_hz=track[inside, FREQUENCY],
-        )
+        reach = _PAD_HOPS * bank.hop + bank.size // 2
+        due = self._waiting[:, STOP] * self._hop + reach < framer.end
+        if most is not None:
+            expiring = self._waiting[:, START] * self._hop - reach < framer.oldest
+            due &= expiring | (np.cumsum(due) <= most)
+        if not due.any():
+            return None
+        events = self._examine(self._waiting[due], self._backgrounds[due])
+        self._waiting, self._backgrounds = self._waiting[~due], self._backgrounds[~due]
+        return events
+
+    def finish(self) -> Events | None:
+        """The events up to the end of the input."""
+        return self.process(*self._framer.padding(2 * _PAD_HOPS))
+
+    def _examine(self, candidates: Array, backgrounds: Array) -> Events:
+        bank, framer = self._bank, self._framer
+        firsts = _SCAN_HOPS * candidates[:, START] - _PAD_HOPS  # in the tracker's frames
+        spans = np.empty_like(candidates)
+        spans[:, :3] = _SCAN_HOPS * candidates[:, START:] - firsts[:, None]
+        spans[:, 3] = candidates[:, STOP] - candidates[:, START] >= LONGEST_FRAMES
+        counts = spans[:, 2] + _PAD_HOPS + 1
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        frames = np.arange(offsets[-1]) + np.repeat(firsts - offsets[:-1], counts)
+        rows = candidates[:, CHANNEL] * framer.slopes.shape[1] - framer.origin
+        centres = frames * bank.hop + np.repeat(rows, counts)
+        spectra = spectra_at(bank, framer.slopes, centres - (bank.size // 2 - 1))
+        sds = np.sqrt(backgrounds[:, MEASURED] @ self._weights)
+        tracks = np.empty((len(spectra), len(FIELDS)))
+        measures, reasons = np.empty((len(spans), len(MEASURES))), np.empty(len(spans), np.int64)
+        given = spectra, offsets, spans, backgrounds, sds, self._gains, bank, *self._fresh
+        examine_all(*given, tracks, measures, reasons)
+
+        inside = np.column_stack([np.ceil(measures[:, 0]), measures[:, 2] + 1]).astype(np.int64)
+        inside += offsets[:-1, None]
+        beside = centres[:, None] + np.arange(bank.hop)
+        lost = np.concatenate([[0], np.cumsum(framer.missing.reshape(-1)[beside].any(axis=1))])
+        reasons[lost[inside[:, 1] + 1] > lost[inside[:, 0] - 2]] = GAP
+        frame_s = bank.hop / bank.rate_hz
+        measures[:, :3] = (measures[:, :3] + firsts[:, None]) * frame_s
+        table = {
+            "channel_index": candidates[:, CHANNEL],
+            **dict(zip(MEASURES, measures.T, strict=True)),
+        }
+        table.update(height_sd=table["peak_amplitude"] / sds, rejection=_REASONS[reasons])
+        tall = table["height_sd"] >= self._threshold
+        table = {name: column[tall] for name, column in table.items()}
+        return Events(table, inside[tall], frames * frame_s, tracks[:, FREQUENCY])

@@ -1,27 +1,23 @@
 """Events as columns, and the steps that compare them with other channels or with movement."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from oscitrack.processing.estimate import Array, Estimate
-from oscitrack.processing.lfp.detector import Ripple
 from oscitrack.processing.lfp.events import MEASURES
 from oscitrack.processing.lfp.papers.adks import ljung_box
 
 Table = dict[str, Array]
 
-_NUMBERS = (*MEASURES, "height_sd")
 _TEXT = "U12"
 _REFERENCE_SHARE = 0.5
 
 
-def as_table(events: Iterable[Ripple]) -> Table:
-    """The measures and the rejection of one channel's events, in time order."""
-    layout = np.dtype([*((name, float) for name in _NUMBERS), ("rejection", _TEXT)])
-    names = (*_NUMBERS, "rejection")
-    rows = np.fromiter((tuple(getattr(event, name) for name in names) for event in events), layout)
-    return {name: rows[name].copy() for name in names}
+def empty_table() -> Table:
+    """The default detector's columns, with no rows."""
+    numbers = {name: np.empty(0) for name in (*MEASURES, "height_sd")}
+    return {"channel_index": np.empty(0, int), **numbers, "rejection": np.empty(0, _TEXT)}
 
 
 def rows_of(table: Table, chosen: Array) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.artefacts import NEAR_FRAMES, is_broadband, is_comb, is_pulse
-from oscitrack.processing.lfp.background import USUAL, compare
+from oscitrack.processing.lfp.background import USUAL, compare, discount
 from oscitrack.processing.lfp.bank import Bank
 from oscitrack.processing.lfp.smoother import (
     AMPLITUDE,
@@ -16,7 +16,6 @@ from oscitrack.processing.lfp.smoother import (
     MODULATION,
     follow,
 )
-from oscitrack.processing.lfp.tracker import USUAL_LEVEL
 
 MEASURES = (
     "start_s",
@@ -40,29 +39,52 @@ _FEWEST_CYCLES = 3.0
 
 
 @kernel
-def examine(
+def examine_all(
     spectra: Array,
-    background: Array,
+    offsets: Array,
+    spans: Array,
+    backgrounds: Array,
+    baseline_sds: Array,
     gains: Array,
     bank: Bank,
     belief: Array,
     rows: Array,
+    tracks: Array,
+    measures: Array,
+    reasons: Array,
+) -> None:
+    """Track each candidate's frames, and fill its `MEASURES` (times in frames) and its reason.
+
+    The frames of one candidate lie between two ``offsets``. Its span is its start, peak and stop
+    among them, and whether it was cut off for its length.
+    """
+    for index in range(len(spans)):
+        own = slice(offsets[index], offsets[index + 1])
+        frames, background, track = spectra[own], backgrounds[index], tracks[own]
+        ratios, local = np.empty(frames.shape, np.float32), np.empty(frames.shape, np.float32)
+        levels, usual = np.empty(len(frames)), np.empty(bank.bins)
+        for frame in range(len(frames)):
+            levels[frame] = compare(frames[frame], background, USUAL, bank, ratios[frame])
+            discount(ratios[frame], levels[frame], local[frame])
+        for column in range(bank.bins):  # as it was before differencing
+            usual[column] = background[USUAL, column] / gains[column] ** 2
+        follow(frames, local, gains, bank, belief.copy(), rows.copy(), track)
+        reasons[index] = _judge(
+            ratios, levels, usual, bank, track, spans[index], baseline_sds[index], measures[index]
+        )
+
+
+@kernel
+def _judge(
+    ratios: Array,
+    levels: Array,
+    usual: Array,
+    bank: Bank,
+    track: Array,
     span: Array,
     baseline_sd: float,
-    track: Array,
     measures: Array,
 ) -> int:
-    """Track the frames, fill the `MEASURES` with times in frames, and return the reason's index.
-
-    ``span`` is the candidate's start, peak and stop, and whether it was cut off for its length.
-    """
-    ratios, local = np.empty(spectra.shape, np.float32), np.empty(spectra.shape, np.float32)
-    levels = np.empty(len(spectra))
-    for frame in range(len(spectra)):
-        levels[frame] = compare(spectra[frame], background, USUAL, bank, ratios[frame])
-        for column in range(bank.bins):
-            local[frame, column] = ratios[frame, column] / max(levels[frame] / USUAL_LEVEL, 1.0)
-    follow(spectra, local, gains, bank, belief, rows, track)
     frame, ridge = span[1], bank.first
     for near in range(span[1] - 1, span[1] + 2):
         for column in range(bank.first, bank.last + 1):
@@ -73,9 +95,6 @@ def examine(
     for near in range(frame - NEAR_FRAMES, frame + NEAR_FRAMES + 1):
         level += levels[near] / (2 * NEAR_FRAMES + 1)
     measures[8] = ratios[frame, ridge] / max(level, 1.0)
-    usual = np.empty(bank.bins)  # as it was before differencing
-    for column in range(bank.bins):
-        usual[column] = background[USUAL, column] / gains[column] ** 2
     if is_comb(ratios[frame], usual, ridge):
         return _SPIKES
     if is_broadband(ratios, usual, bank, frame, ridge, level):

@@ -12,6 +12,7 @@ from oscitrack.processing.lfp.bank import Bank, Read
 _MAINS_HZ = (50.0, 60.0)
 _DRIFT = 0.004  # how far a grid strays from its nominal frequency, as a share
 _SETTLING_S = 0.5  # long enough that a ripple at the same frequency passes nearly whole
+_RETUNE_SAMPLES = 32
 _SEGMENTS = 24
 _NEIGHBOURS_HZ = (3.0, 7.0)
 _REACH_BINS = 2
@@ -75,8 +76,10 @@ class Cleaner:
         self._angles = 2 * np.pi * np.asarray(lines_hz, float) / rate_hz
         self._turns = np.array([np.cos(self._angles), np.sin(self._angles), _DRIFT * self._angles])
         self._previous = np.full(channels, np.nan)
-        self._lines = np.zeros((channels, 3, len(self._angles)))  # real, imaginary, detuning
-        self._progress = np.zeros((channels, 2))  # samples seen, mean size of what is left
+        # Each line's real and imaginary part, its detuning, and the phase corrections since that.
+        self._lines = np.zeros((channels, 4, len(self._angles)))
+        # Samples seen, the mean size of what is left of them, and samples since the retuning.
+        self._progress = np.zeros((channels, 3))
 
     def prime(self, samples: Array) -> None:
         """Start settled, given a look at the first samples, shaped (time, channels)."""
@@ -94,7 +97,7 @@ class Cleaner:
         phasors = (
             (early + late * np.exp(-1j * detuning * half)) / 2 * np.exp(-0.5j * detuning * half)
         )
-        self._lines[:] = np.stack([phasors.real, phasors.imag, detuning], axis=1)
+        self._lines[:, :3] = np.stack([phasors.real, phasors.imag, detuning], axis=1)
         self._progress[:, 0], self._progress[:, 1] = len(slopes), np.abs(slopes).mean(axis=0)
 
     def process(self, samples: Array) -> tuple[Array, Array]:
@@ -126,28 +129,40 @@ def _cancel(
     slopes: Array, missing: Array, turns: Array, rate_hz: float, lines: Array, progress: Array
 ) -> None:
     """A least-mean-squares canceller for each line, whose phase corrections retune it."""
-    settling = _SETTLING_S * rate_hz
-    cosines, sines, limits = turns[0], turns[1], turns[2]
+    settling, count = _SETTLING_S * rate_hz, turns.shape[1]
+    cosines, sines = np.empty(count), np.empty(count)
     for channel in range(len(slopes)):
-        real, imaginary, detuning = lines[channel, 0], lines[channel, 1], lines[channel, 2]
-        seen, usual = progress[channel, 0], progress[channel, 1]
+        real, imaginary = lines[channel, 0], lines[channel, 1]
+        detuning, nudges = lines[channel, 2], lines[channel, 3]
+        seen, usual, since = progress[channel, 0], progress[channel, 1], progress[channel, 2]
         for index in range(slopes.shape[1]):
             push, pace = 0.0, 1 / min(seen + 0.2 * settling, settling)
+            if since == _RETUNE_SAMPLES:
+                since, noise = 0, 30 * pace * usual**2 + 1e-300
+                for line in range(count):
+                    power = real[line] ** 2 + imaginary[line] ** 2 + noise
+                    offset = detuning[line] + nudges[line] / (2 * settling * power)
+                    detuning[line], nudges[line] = (
+                        min(max(offset, -turns[2, line]), turns[2, line]),
+                        0,
+                    )
+            if not since or not index:
+                for line in range(count):
+                    across, along = detuning[line], math.sqrt(1 - detuning[line] ** 2)
+                    cosines[line] = turns[0, line] * along - turns[1, line] * across
+                    sines[line] = turns[1, line] * along + turns[0, line] * across
+            since += 1
             if not missing[channel, index]:
                 left = float(slopes[channel, index])
-                for line in range(len(real)):
+                for line in range(count):
                     left -= real[line]
                 slopes[channel, index] = left
                 seen += 1
                 usual += (abs(left) - usual) / min(seen, settling)
                 push = 2 * pace * min(max(left, -3 * usual), 3 * usual)
-            noise = 30 * pace * usual**2 + 1e-300
-            for line in range(len(real)):
+            for line in range(count):
                 x, y = real[line] + push, imaginary[line]
-                offset = detuning[line] - push * y / ((x * x + y * y + noise) * 2 * settling)
-                offset = min(max(offset, -limits[line]), limits[line])
-                x, y = x - offset * (y + 0.5 * offset * x), y + offset * (x - 0.5 * offset * y)
+                nudges[line] -= push * y
                 real[line] = x * cosines[line] - y * sines[line]
                 imaginary[line] = x * sines[line] + y * cosines[line]
-                detuning[line] = offset
-        progress[channel, 0], progress[channel, 1] = seen, usual
+        progress[channel, 0], progress[channel, 1], progress[channel, 2] = seen, usual, since

@@ -6,7 +6,7 @@ import numpy as np
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array, Estimate
-from oscitrack.processing.lfp.background import FLOOR, Backgrounds
+from oscitrack.processing.lfp.background import FLOOR, compare, discount, learn, make_backgrounds
 from oscitrack.processing.lfp.bank import Bank, Framer
 from oscitrack.processing.lfp.mains import Cleaner
 from oscitrack.processing.lfp.smoother import FIELDS, FREQUENCY, PHASE, follow, fresh_state, wrapped
@@ -14,12 +14,6 @@ from oscitrack.processing.lfp.smoother import FIELDS, FREQUENCY, PHASE, follow, 
 # With no limit on the lag, frames are smoothed in batches that look this far past their end.
 _BATCH_FRAMES = 1024
 _MARGIN_FRAMES = 96
-USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
-
-
-def over_local_noise(ratios: Array, levels: Array) -> Array:
-    """Ratios to the background, made smaller where the whole spectrum has risen."""
-    return ratios / np.maximum(levels / np.float32(USUAL_LEVEL), np.float32(1))[..., None]
 
 
 class RhythmTracker:
@@ -42,7 +36,7 @@ class RhythmTracker:
         self._bank, self._gains = bank, bank.gains
         self._cleaner = cleaner or Cleaner(bank.rate_hz, channels, np.empty(0))
         self._framer = Framer(bank, channels, bank.hop)
-        self._backgrounds = Backgrounds(bank, channels, bank.hop, background)
+        self._backgrounds = make_backgrounds(bank, channels, bank.hop, background)
         self._lag = _MARGIN_FRAMES if lag_s is None else round(lag_s * bank.rate_hz / bank.hop)
         self._batch = _BATCH_FRAMES if lag_s is None else max(1, self._lag // 2)
         self.rate_hz = bank.rate_hz / bank.step
@@ -75,9 +69,10 @@ class RhythmTracker:
 
     def _add_frames(self, slopes: Array, missing: Array) -> None:
         spectra, whole = self._framer.process(slopes, missing)
-        ratios, levels, _ = self._backgrounds.compare(spectra, whole, FLOOR)
+        ratios = np.empty(spectra.shape, np.float32)
+        _over_noise(spectra, whole, self._bank, *self._backgrounds, ratios)
         self._spectra = np.concatenate([self._spectra, spectra], axis=1)
-        self._ratios = np.concatenate([self._ratios, over_local_noise(ratios, levels)], axis=1)
+        self._ratios = np.concatenate([self._ratios, ratios], axis=1)
 
     def _give(self, ready: int) -> Estimate:
         bank, channels = self._bank, len(self._spectra)
@@ -93,6 +88,24 @@ class RhythmTracker:
         self._missing = self._missing[:, count:]
         start_s, self._given = self._given / self.rate_hz, self._given + count
         return Estimate(start_s, self.rate_hz, **dict(zip(FIELDS, values, strict=True)))
+
+
+@kernel
+def _over_noise(
+    spectra: Array,
+    whole: Array,
+    bank: Bank,
+    backgrounds: Array,
+    counts: Array,
+    pace: float,
+    ratios: Array,
+) -> None:
+    for channel in range(len(spectra)):
+        for frame in range(spectra.shape[1]):
+            spectrum, ratio = spectra[channel, frame], ratios[channel, frame]
+            if pace and whole[channel, frame]:
+                learn(spectrum, backgrounds[channel], counts[channel], bank, pace)
+            discount(ratio, compare(spectrum, backgrounds[channel], FLOOR, bank, ratio), ratio)
 
 
 @kernel
