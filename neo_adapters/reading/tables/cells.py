@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 
@@ -63,8 +63,8 @@ class CellReader:
         if self.type in ("number", "missing"):
             values = np.array([number_or_nan(cell, self.mark, self.unit) for cell in cells])
         else:
-            values = parse_stamps(np.asarray(cells, "U48"), cast(Form, self.type))
-        for index in np.flatnonzero(np.isnan(values)):
+            values = parse_stamps(np.asarray(cells, "U48"), self.type)
+        for index in np.flatnonzero(np.isnan(values)).tolist():
             if not is_missing(cells[index]):
                 self.unread += 1
                 if self.unread == 1:
@@ -84,7 +84,7 @@ class CellReader:
             return Column(name, values, position, "text", labels=tuple(self.labels))
         if self.type in ("number", "missing"):
             return Column(name, values, position, "number", unit or self.unit, group)
-        values, kind = settle_stamps(values, cast(Form, self.type))
+        values, kind = settle_stamps(values, self.type)
         return Column(name, values, position, kind)
 
     def _code(self, label: str) -> float:

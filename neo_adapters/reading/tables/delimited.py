@@ -124,7 +124,7 @@ class _Body:
             store.seek(0)
             if size <= _IN_MEMORY_BYTES:
                 return np.frombuffer(store.read()).reshape(count, width)
-            return np.asarray(np.memmap(store, float, "r", shape=(count, width)))  # type: ignore[call-overload]
+            return np.asarray(np.memmap(store, float, "r", shape=(count, width)))
 
     def _tidy(self, text: str) -> Array | None:
         marks = {reader.mark for reader in self.readers if reader.type == "number"}

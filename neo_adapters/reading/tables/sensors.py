@@ -219,7 +219,7 @@ def _unnamed_sensors(
 def _is_flag(column: Column) -> bool:
     values = column.glance()
     is_steady = np.count_nonzero(np.diff(values)) <= 0.002 * len(values)
-    return is_whole(values) and is_steady and len(np.unique(values)) <= 4 and values.any()
+    return bool(is_whole(values) and is_steady and len(np.unique(values)) <= 4 and values.any())
 
 
 def _fill_in_units(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import neo
 import numpy as np
@@ -136,7 +137,7 @@ def _describe(stretches: Sequence[Stretch]) -> None:
 
 
 def _signal(sensor: Sensor, stretch: Stretch, shift_s: float) -> LazySignal:
-    annotations = {"sensor": sensor.kind} if sensor.kind else {}
+    annotations: dict[str, Any] = {"sensor": sensor.kind} if sensor.kind else {}
     return LazySignal(
         partial(read_stretch, [column.values for column in sensor.columns], stretch),
         length=stretch.timing.length,
@@ -153,7 +154,7 @@ def _signal(sensor: Sensor, stretch: Stretch, shift_s: float) -> LazySignal:
 def _names_activities(column: Column) -> bool:
     if not 1 < len(column.labels) <= _MOST_ACTIVITIES:
         return False
-    return np.count_nonzero(np.diff(column.values) > 0) < 0.05 * len(column.values)
+    return bool(np.count_nonzero(np.diff(column.values) > 0) < 0.05 * len(column.values))
 
 
 def _epoch(column: Column, stretch: Stretch, shift_s: float) -> neo.Epoch:

@@ -83,7 +83,7 @@ def settle_stamps(seconds: Array, form: Form) -> tuple[Array, Kind]:
     ]
     settled = np.full(len(seconds), np.nan)
     settled[known] = orders[costs.index(min(costs))][inverse] * DAY_S + seconds[known] % DAY_S
-    if costs[0] == costs[1] and not np.array_equal(*orders, equal_nan=True):
+    if costs[0] == costs[1] and not np.array_equal(orders[0], orders[1], equal_nan=True):
         notify("The dates could be day first or month first, so only the times of day were kept.")
         return settled - np.fmin.reduce(settled) // DAY_S * DAY_S, "clock"
     return settled, "date"

@@ -82,7 +82,7 @@ def is_rising(values: Array, share: float = 0.9) -> bool:
     """Whether values go up as times do: ``share`` of their changes, which allows for restarts."""
     steps = np.diff(values)
     rises = np.count_nonzero(steps > 0)
-    return rises > 0 and rises >= share * np.count_nonzero(steps)
+    return bool(rises > 0 and rises >= share * np.count_nonzero(steps))
 
 
 def is_whole(values: Array) -> bool:
