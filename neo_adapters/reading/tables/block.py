@@ -2,7 +2,6 @@
 
 import gzip
 import zlib
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -11,6 +10,7 @@ import neo
 import numpy as np
 
 from oscitrack.neo_adapters.lazy import LazySignal
+from oscitrack.neo_adapters.reading.objects import name_apart
 from oscitrack.neo_adapters.reading.tables.arrays import read_arrays
 from oscitrack.neo_adapters.reading.tables.delimited import read_delimited
 from oscitrack.neo_adapters.reading.tables.options import TableOptions
@@ -67,8 +67,7 @@ def _block(file: PurePosixPath, tables: Sequence[Table], options: TableOptions) 
     if trains:
         if not block.segments:
             block.segments.append(neo.Segment(index=0))
-        for train, name in zip(trains, _distinct([train.name for train in trains]), strict=True):
-            train.name = name
+        name_apart(trains)
         block.segments[0].spiketrains.extend(trains)
     return block
 
@@ -96,9 +95,7 @@ def _add_samples(block: neo.Block, tables: Sequence[SampleTable]) -> None:
     if origin_s:
         block.annotate(time_origin_s=origin_s)
         block.rec_datetime = first.date(origin_s)
-    sensors = [sensor for table in tables for sensor in table.sensors]
-    for sensor, name in zip(sensors, _distinct([sensor.name for sensor in sensors]), strict=True):
-        sensor.name = name
+    name_apart(sensor for table in tables for sensor in table.sensors)
     groups: list[list[Any]] = []
     for table in tables:
         for pieces in table.objects(origin_s):
@@ -133,12 +130,3 @@ def _place(pieces: Sequence[Any], groups: list[list[Any]]) -> None:
             if isinstance(piece, LazySignal):
                 groups.append([piece])
                 following = len(groups)
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    seen: Counter[str] = Counter()
-    distinct = []
-    for name in names:
-        seen[name] += 1
-        distinct.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return distinct
