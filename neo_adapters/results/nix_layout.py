@@ -140,16 +140,23 @@ def _plain(value: Any) -> Any:
 
 def _restore(segment: neo.Segment, described: list[dict[str, Any]]) -> list[Any]:
     objects = [*segment.analogsignals, *segment.epochs, *segment.spiketrains]
-    for item, description in zip(objects, described, strict=True):
-        item.segment = None
-        item.annotations = description["annotations"]
-        for name, dtype in description["dtypes"].items():
-            item.array_annotations[name] = np.asarray(item.array_annotations[name], dtype)
-        if "rate_hz" in description:
-            item.sampling_rate = description["rate_hz"] * pq.Hz
-            with suppress(LookupError):  # a user's own unit, unknown to this process
-                item.units = pq.Quantity(1.0, description["units"]).units
-    return objects
+    return [_restored(item, about) for item, about in zip(objects, described, strict=True)]
+
+
+def _restored(stored: Any, description: dict[str, Any]) -> Any:
+    item = stored
+    if isinstance(stored, neo.AnalogSignal):
+        units = stored.units
+        with suppress(LookupError):  # a user's own unit, unknown to this process
+            units = pq.Quantity(1.0, description["units"])
+        rate = description["rate_hz"] * pq.Hz
+        item = neo.AnalogSignal(
+            stored.magnitude, units, t_start=stored.t_start, sampling_rate=rate, name=stored.name
+        )
+    item.segment, item.annotations = None, description["annotations"]
+    for name, dtype in description["dtypes"].items():
+        item.array_annotations[name] = np.asarray(stored.array_annotations[name], dtype)
+    return item
 
 
 def _segment_from(described: dict[str, Any], block: neo.Block, arrays: Any) -> SegmentResult:
