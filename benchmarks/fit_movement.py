@@ -35,7 +35,7 @@ def examples(records: list[Record], sensor: str) -> tuple[list[Record], np.ndarr
         frames = [frames_of(record.gyro, sensor) for record in records]
     else:
         frames = [
-            frames_of(as_acceleration(record.gyro, random, gravity), sensor)
+            frames_of(as_acceleration(record.gyro, random, gravity, random.random() < 0.8), sensor)
             for gravity in (False, True)
             for record in records
         ]

@@ -14,9 +14,9 @@ from oscitrack.processing.limb.scale import TREMOR_BAND
 from oscitrack.processing.limb.spectra import Spectra
 from oscitrack.processing.limb.tracker import three_axes
 
-HIDDEN = (32, 16)
+HIDDEN = (40, 16)
 _HOP = 20
-_FRAMES_A_SCENE = 16
+_FRAMES_A_SCENE, _FRAMES_AFTER_JUMP = 16, 6
 _BATCH = 128
 _TOLERANCE_HZ = 0.25
 _RATE, _DECAY = 6e-3, 0.02
@@ -32,7 +32,11 @@ def examples(scenes: Scenes, count: int) -> tuple[np.ndarray, np.ndarray, np.nda
         ends = np.arange(_HOP, LENGTH + 1, _HOP)
         truth = truth[np.maximum(ends - spectra.delay, ends / 2).astype(int)]
         usable = np.flatnonzero((fill > 0) & np.isfinite(truth))
-        chosen = scenes.random.permutation(usable)[:_FRAMES_A_SCENE]
+        # The frames just after a jump are few, and they set how soon a live track follows it.
+        jumps = np.abs(np.diff(truth, prepend=truth[0])) > 1
+        soon = np.convolve(jumps, np.ones(_FRAMES_AFTER_JUMP))[usable] > 0
+        order = np.argsort(scenes.random.random(len(usable)) - soon)
+        chosen = usable[order[:_FRAMES_A_SCENE]]
         found.append((frames[chosen].astype(np.float16), fill[chosen], truth[chosen]))
     return tuple(np.concatenate(part) for part in zip(*found, strict=True))
 
@@ -110,7 +114,7 @@ def main() -> None:
             read_walks(dataset(arguments, "watch_walking")),
         )
     )
-    count, epochs = (4000, 4) if arguments.quick else (20000, 6)
+    count, epochs = (4000, 4) if arguments.quick else (24000, 7)
     layers = fit(*examples(Scenes(records, walks, seed=0), count), epochs)
     arguments.output.write_text(as_json(layers), "utf-8")
 

@@ -88,9 +88,16 @@ def on_even_clock(times_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, 
     return even, rows[np.searchsorted(times_s, clock, "right") - 1]
 
 
-def as_acceleration(gyro: np.ndarray, random: np.random.Generator, gravity: bool) -> np.ndarray:
-    """What an accelerometer would read on a rigid limb that turns as the gyroscope says."""
+def as_acceleration(
+    gyro: np.ndarray, random: np.random.Generator, gravity: bool, on_wrist: bool = False
+) -> np.ndarray:
+    """What an accelerometer would read on a rigid limb that turns as the gyroscope says.
+
+    The lever points anywhere or, ``on_wrist``, nearly along a watch's x axis as the forearm does.
+    """
     lever, down = Rotation.random(2, random).apply([1.0, 0, 0])
+    if on_wrist:
+        lever = np.array([1.0, 0, 0]) + 0.25 * lever
     lever *= random.uniform(0.1, 0.35)
     spin_up = np.gradient(gyro, 1 / RATE_HZ, axis=0)
     values = np.cross(spin_up, lever) + np.cross(gyro, np.cross(gyro, lever))

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.limb_data import RATE_HZ, Record, Walk, as_acceleration
 
 LENGTH = 960
+_STILL = 0.15  # rad/s
 _TIME = np.arange(LENGTH) / RATE_HZ
 _FREQUENCIES = np.fft.rfftfreq(2 * LENGTH, 1 / RATE_HZ)
 
@@ -31,11 +32,11 @@ class Scenes:
 
     def draw(self) -> Scene:
         shares = {
-            self.healthy: 0.38,
-            self.real_tremor: 0.14,
-            self.mixed_tremor: 0.2,
+            self.healthy: 0.35,
+            self.real_tremor: 0.09,
+            self.mixed_tremor: 0.3,
             self.made_tremor: 0.15,
-            self.made_movement: 0.13,
+            self.made_movement: 0.11,
         }
         values, truth = self._pick(list(shares), list(shares.values()))()
         if self._chance(0.15):
@@ -46,7 +47,7 @@ class Scenes:
         return values, truth
 
     def healthy(self) -> Scene:
-        values, is_gyro = self._background([0.52, 0.28, 0.2])
+        values, is_gyro = self._background([0.66, 0.21, 0.13])
         return self._other_sensor(values) if is_gyro else values, np.zeros(LENGTH)
 
     def real_tremor(self) -> Scene:
@@ -54,14 +55,17 @@ class Scenes:
         return self._other_sensor(values), truth
 
     def mixed_tremor(self) -> Scene:
-        background, is_gyro = self._background([0.2, 0.62, 0.18])
+        background, is_gyro = self._background([0.05, 0.82, 0.13])
         tremor, truth = self._tremor()
-        values, truth = self._add(background, self._turned(tremor), truth, (0, 16))
+        # On one wrist, tremor and movement favour the same axis, which is the harder case.
+        tremor = self._turned(tremor) if self._chance(0.4) else tremor
+        least_db = 0 if background.std() < _STILL else -9
+        values, truth = self._add(background, tremor, truth, (least_db, 12))
         return self._other_sensor(values) if is_gyro else values, truth
 
     def made_tremor(self) -> Scene:
         frequency = np.full(LENGTH, self.random.uniform(2.95, 12.05))
-        if self._chance(0.35):
+        if self._chance(0.5):
             frequency[self.random.integers(200, 800) :] = self.random.uniform(3, 12)
         elif self._chance(0.2):
             frequency = np.linspace(frequency[0], self.random.uniform(3, 12), LENGTH)
@@ -70,7 +74,7 @@ class Scenes:
         tremor = self._periodic(frequency, heights[: self.random.integers(1, 4)])
         background = self._background([0.3, 0.4, 0.3])[0] if self._chance(0.25) else self._noise()
         truth = np.where((frequency > 2.8) & (frequency < 12.2), frequency, np.nan)
-        values, truth = self._add(background, tremor, truth, (3, self._pick([20, 20, 70])))
+        values, truth = self._add(background, tremor, truth, (3, self._pick([20, 35, 70])))
         return values + self._slow_waves(tremor=values - background), truth
 
     def made_movement(self) -> Scene:
@@ -78,7 +82,7 @@ class Scenes:
         kind = self._pick(["noise", "gait", "outside", "jolts"], [0.3, 0.35, 0.2, 0.15])
         size = values.std() * self._between(0.5, self._pick([30, 30, 3000]))
         if kind == "gait":
-            pace = self.random.uniform(0.8, 2.5) * (
+            pace = self.random.uniform(0.8, 2.7) * (
                 1 + self._between(0.001, 0.04) * self._wander(1)
             )
             orders = np.arange(1, self.random.integers(3, 11))

@@ -98,8 +98,8 @@ def check_no_settings(settings: Mapping[str, Any]) -> None:
     """Refuse settings that were given to a default method."""
     if settings:
         raise InputError(
-            f"The default method tunes itself and takes no settings, but got {', '.join(settings)}. "
-            "Check the spelling, or name the method that they belong to."
+            f"The default method tunes itself and takes no settings, but got "
+            f"{', '.join(settings)}. Check the spelling, or name the method that they belong to."
         )
 
 

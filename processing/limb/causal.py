@@ -65,7 +65,7 @@ class CausalLimbTracker:
         self._most_hops = _HISTORY_HOPS + math.ceil(self._lag / hop)
         self._values = np.empty((0, scale.MOST_AXES))  # the frames' hops, then what is unscored
         self._log_odds, self._fill = np.empty((0, self._stages.candidates)), np.empty(0)
-        self._helds = np.zeros((2, scale.MOST_AXES))
+        self._memory = self._stages.blank
         self._dropped = self._given = 0
         self._finished = False
 
@@ -91,7 +91,7 @@ class CausalLimbTracker:
             old = int(len(self._fill) == self._most_hops)
             self._log_odds = np.concatenate([self._log_odds[old:], log_odds])
             self._fill = np.concatenate([self._fill[old:], fill])
-            self._values, self._helds = self._values[old * hop :], self._helds[old:]
+            self._values, self._memory = self._values[old * hop :], self._memory.after(old)
             self._dropped += old * hop
             length = len(self._fill) * hop
             rows.append(self._give(length, length - self._lag))
@@ -103,11 +103,11 @@ class CausalLimbTracker:
         start = self._given - self._dropped
         out = np.empty((len(FIELDS), max(0, stop - start)), np.float32)
         if out.size:
-            self._helds = self._stages.refine(
+            self._memory = self._stages.refine(
                 self._values[:length],
                 self._log_odds,
                 self._fill,
-                self._helds[0] if self._dropped else np.zeros(scale.MOST_AXES),
+                self._memory if self._dropped else self._stages.blank,
                 slice(start, stop),
                 out,
             )

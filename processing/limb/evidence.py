@@ -17,12 +17,14 @@ from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.scale import TREMOR_BAND, band_scale
 from oscitrack.processing.limb.spectra import (
     BIN_HZ,
+    EVEN,
     LONG,
     PAST,
     SHORT,
     SHORT_WHITE,
     WHITE,
     WIDE,
+    WIDE_EVEN,
     WIDE_WHITE,
 )
 
@@ -36,18 +38,22 @@ def _flanks(row: int, reference: int, *offsets_hz: float) -> list[tuple[int, flo
 # (row, multiple, offset, reference): the row at multiple * f + offset, over the reference row at f.
 _RATIOS = [
     # How sharp is the peak, and how far does it stand above its neighbours?
-    *_flanks(WHITE, WHITE, 0.25, 0.5, 0.75),
+    *_flanks(WHITE, WHITE, 0.25, 0.75),
     *_flanks(WIDE_WHITE, WHITE, 1.25, 2.25, 3.5),
     *_flanks(LONG, LONG, 0.5),
-    *_flanks(WIDE, LONG, 1.25, 2.25, 3.5),
+    *_flanks(WIDE, LONG, 1.25, 3.0),
+    # Does it show in the pauses of a movement?
+    *_flanks(EVEN, EVEN, 0.25, 0.5, 0.75),
+    *_flanks(WIDE_EVEN, EVEN, 1.25, 2.25),
+    (EVEN, 1.0, 0.0, WHITE),
     # Does it point another way than the background?
     (WHITE, 1.0, 0.0, LONG),
     # Is it there now, and was it there before?
     *_flanks(SHORT_WHITE, SHORT_WHITE, 0.5, 1.5, 2.5),
     (SHORT, 1.0, 0.0, LONG),
     (SHORT_WHITE, 1.0, 0.0, WHITE),
-    *_flanks(PAST, PAST, 0.5, 1.0, 2.0),
-    (PAST, 1.0, 0.0, WHITE),
+    *_flanks(PAST, PAST, 0.25, 0.5, 1.0, 1.5, 2.25),
+    (PAST, 1.0, 0.0, EVEN),
     # Is it a harmonic of something else, or has it one of its own?
     *[(LONG, multiple, 0.0, LONG) for multiple in (1 / 3, 1 / 2, 2 / 3, 3 / 2, 2.0)],
     *[(WHITE, multiple, 0.0, WHITE) for multiple in (1 / 2, 2.0)],
@@ -55,10 +61,11 @@ _RATIOS = [
     (WIDE_WHITE, 0.5, 1.25, WHITE),
     (WIDE_WHITE, 0.5, -1.25, WHITE),
     (SHORT, 0.5, 0.0, SHORT),
+    (PAST, 2.0, 0.0, PAST),
     # How large are slow movement and fast noise beside it?
     *[(WIDE, 0.0, frequency_hz, LONG) for frequency_hz in (0.75, 1.75, 15.0)],
 ]
-_RIVALS = (LONG, WHITE, SHORT_WHITE)  # rows whose highest value in the band is compared too
+_RIVALS = (LONG, WHITE, SHORT_WHITE, EVEN, PAST)  # their highest values in the band are compared
 FEATURES = len(_RATIOS) + len(_RIVALS) + 2
 
 _LARGEST_RATIO = 9.0  # natural log; what a noise-free signal shows beyond this means nothing more
@@ -69,7 +76,7 @@ _BATCH_FRAMES = 32  # so that the layers stay in the cache
 class Evidence:
     """Scores the candidate frequencies of a band, in frames that have ``bins`` bins."""
 
-    def __init__(self, band: Band, bins: int, layers: Layers | None = None) -> None:
+    def __init__(self, band: Band, bins: int) -> None:
         bin_hz = BIN_HZ * band_scale(band)
         first, last = math.floor(band[0] / bin_hz + 1e-6), math.ceil(band[1] / bin_hz - 1e-6)
         self._places = np.arange(first, min(last, bins - 1) + 1)
@@ -79,7 +86,6 @@ class Evidence:
         self._above = (rows * bins + np.clip(np.round(wanted), 1, bins - 1)).astype(np.uint32)
         self._below = (references * bins + self._places[:, None]).astype(np.uint32)
         self._heights = np.log2(np.clip(self._places * BIN_HZ, *TREMOR_BAND) / 6)
-        self._layers = layers
 
     def features(self, frames: Array, fill: Array) -> Array:
         """What the network sees, shaped (frames, candidates, FEATURES)."""
@@ -89,7 +95,7 @@ class Evidence:
 
     def log_odds(self, frames: Array, fill: Array) -> Array:
         """Log odds of a tremor at each candidate against no tremor, shaped (frames, candidates)."""
-        *hidden, (last_weights, last_bias) = self._layers or fitted_layers()
+        *hidden, (last_weights, last_bias) = fitted_layers()
         scores = np.empty((len(frames), len(self._places)))
         for start in range(0, len(frames), _BATCH_FRAMES):
             batch = slice(start, start + _BATCH_FRAMES)

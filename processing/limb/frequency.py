@@ -13,11 +13,22 @@ from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.ridge import decaying_sums
 
-# (bandwidth in Hz, order): at order 2 the frequency is a random walk, and at order 3 its rate is.
-_MODELS = np.array([(0.03, 2), (0.2, 2), (0.4, 2), (0.7, 2), (1.2, 2), (0.25, 3), (0.5, 3), (1, 3)])
+# (bandwidth in Hz, order, share, log prior). At order 2 the frequency is a random walk, and at
+# order 3 its rate is. A smoother's variance is part noise (1/4 at order 2, 1/2 at order 3) and part
+# lag behind that walk. A steady or smooth frequency leaves no lag, so those models keep the noise's
+# share. The phase's errors are a little correlated, which flatters wide models: hence the prior.
+_MODELS = np.array(
+    [
+        (0.03, 2, 0.25, 3.0),
+        *((hz, 2, 1.0, 0.0) for hz in (0.2, 0.4, 0.7, 1.2)),
+        (2.2, 2, 1.0, -3.0),
+        *((hz, 3, 0.5, 1.0) for hz in (0.25, 0.45, 0.7, 1.05, 1.6)),
+    ]
+)
 _MEMORY_S = 3.0
 _UNKNOWN = 1e4
 _SETTLING = 2  # innovations after a start that say nothing about a model
+_BEFORE_JUMP, _AFTER_JUMP = 6, 4  # nor do those round a jump, whose time is ill known
 _LEAST_NOISE = 1e-8  # rad²
 
 
@@ -36,6 +47,9 @@ def smooth_frequency(
     for step in range(steps):
         age = 0 if starts[step] else age + 1
         counted[step] = trust[step] if weight[step] > 0 and age >= _SETTLING else 0.0
+    for step in range(1, steps):
+        if starts[step]:
+            counted[max(step - _BEFORE_JUMP, 0) : step + _AFTER_JUMP] = 0.0
     count = decaying_sums(counted, memory)
 
     means, variances = np.empty((models, steps)), np.empty((models, steps))
@@ -50,13 +64,14 @@ def smooth_frequency(
             inverse = kept[step, 7] if counted[step] > 0 else 1.0
             squares[step] = counted[step] * kept[step, 6] ** 2 * inverse
             logs[step] = counted[step] * math.log(inverse)
-        _smooth(starts, kept, means[model], variances[model])
+        _smooth(starts, kept, _MODELS[model, 2], means[model], variances[model])
         square_sums, log_sums = decaying_sums(squares, memory), decaying_sums(logs, memory)
         for step in range(steps):
             # With nothing counted yet, the noise is taken to be one rad².
             level = (square_sums[step] + 1e-6) / (count[step] + 1e-6) + _LEAST_NOISE
             variances[model, step] *= level
-            scores[model, step] = 0.5 * (log_sums[step] - count[step] * math.log(level))
+            fit = 0.5 * (log_sums[step] - count[step] * math.log(level))
+            scores[model, step] = fit + _MODELS[model, 3]
     return _average(means, variances, scores)
 
 
@@ -98,7 +113,7 @@ def _filter(
 
 
 @kernel
-def _smooth(starts: Array, kept: Array, means: Array, variances: Array) -> None:
+def _smooth(starts: Array, kept: Array, share: float, means: Array, variances: Array) -> None:
     """The Bryson-Frazier smoother, for the frequency alone. (a, b, c) and (aa, ...) are the
     score and the information that later phases hold."""
     a = b = c = aa = ab = ac = bb = bc = cc = 0.0
@@ -118,7 +133,9 @@ def _smooth(starts: Array, kept: Array, means: Array, variances: Array) -> None:
         x, y, z = kept[step, 1], kept[step, 3], kept[step, 4]
         means[step] += x * a + y * b + z * c
         known = x * x * aa + y * y * bb + z * z * cc + 2 * (x * y * ab + x * z * ac + y * z * bc)
-        variances[step] = max(y - known, 0.0)
+        left = max(y - known, 0.0)
+        # With no later phases the estimate does lag, so the share rises to all of it.
+        variances[step] = left * (share + (1 - share) * left / y)
         if starts[step]:
             a = b = c = aa = ab = ac = bb = bc = cc = 0.0
 

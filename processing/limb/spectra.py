@@ -17,12 +17,14 @@ LONG_S, SHORT_S = 2.4, 1.0
 LONGEST_BRIDGE_S = 0.25  # a longer gap starts everything anew
 
 # A frame's rows, each a log power. WHITE ones are taken after whitening across the axes, WIDE ones
-# are means over five bins, and PAST is the running mean of WHITE.
-LONG, WHITE, SHORT, SHORT_WHITE, WIDE, WIDE_WHITE, PAST = range(7)
-ROWS = 7
+# are means over five bins, EVEN is WHITE with bursts of movement turned down, and PAST is the
+# running mean of EVEN.
+LONG, WHITE, SHORT, SHORT_WHITE, EVEN, WIDE, WIDE_WHITE, WIDE_EVEN, PAST = range(9)
+ROWS = 9
 
 _LEAST_S = 0.5
-_PAST_S = 2.5
+_PAST_S = 3.0
+_TREND_S, _BURST_S = 0.05, 0.1
 _BACKGROUND_BINS = (8, 57)  # 2-14 Hz
 _LOADING = 0.01  # so that whitening favours a quiet direction by 20 dB at most
 _FLOOR = 1e-9  # of the largest step, squared: far above rounding errors
@@ -45,11 +47,12 @@ class Spectra:
         self._waves = waves.astype(np.float32)
         least, bridge = max(4, _LEAST_S * scaled_rate), LONGEST_BRIDGE_S * scaled_rate
         self._sizes = np.array([hop, short, least, bridge], np.int64)
-        self._past_frames = _PAST_S * scaled_rate / hop
+        keeps = [math.exp(-1 / (time_s * scaled_rate)) for time_s in (_TREND_S, _BURST_S)]
+        self._memories = np.array([_PAST_S * scaled_rate / hop, *keeps])
         self._steps = np.zeros((MOST_AXES, long + hop))
         self._last = np.full(MOST_AXES, np.nan)
         self._counts = np.zeros(3, np.int64)  # samples since a long gap, lost samples, frames
-        self._whitener = np.eye(MOST_AXES)
+        self._whiteners = np.stack([np.eye(MOST_AXES)] * 2)
         self._past = np.zeros(self.bins)
 
     def process(self, values: Array) -> tuple[Array, Array]:
@@ -59,8 +62,8 @@ class Spectra:
         """
         frames = np.zeros((len(values) // self.hop, ROWS, self.bins), np.float32)
         fill = np.zeros(len(frames))
-        state = self._steps, self._last, self._counts, self._whitener, self._past
-        _frames(values, self._waves, self._sizes, self._past_frames, *state, frames, fill)
+        state = self._steps, self._last, self._counts, self._whiteners, self._past
+        _frames(values, self._waves, self._sizes, self._memories, *state, frames, fill)
         return frames, fill
 
 
@@ -69,11 +72,11 @@ def _frames(
     values: Array,
     waves: Array,
     sizes: Array,
-    past_frames: float,
+    memories: Array,
     steps: Array,
     last: Array,
     counts: Array,
-    whitener: Array,
+    whiteners: Array,
     past: Array,
     frames: Array,
     fill: Array,
@@ -83,6 +86,8 @@ def _frames(
     folded = np.empty((6, long // 2), np.float32)
     spectrum = np.empty((6, bins), np.float32)
     power = np.empty((PAST, bins), np.float32)
+    evened, work = np.empty_like(steps), np.empty((2, steps.shape[1]))
+    whitener, even_whitener = whiteners[0], whiteners[1]
     for frame in range(len(frames)):
         _take_steps(values[frame * hop : (frame + 1) * hop], bridge, steps, last, counts)
         length = min(counts[0], long) // 2 * 2
@@ -100,17 +105,21 @@ def _frames(
         _powers(spectrum, whitener, power[LONG], power[WHITE])
         _transform(steps, min(length, short), 1 / largest, waves, folded, spectrum)
         _powers(spectrum, whitener, power[SHORT], power[SHORT_WHITE])
+        gain = _even_out(steps, length, memories[1], memories[2], evened, work)
+        _transform(evened, length, gain, waves, folded, spectrum)
+        _update_whitener(spectrum, even_whitener)
+        _powers(spectrum, even_whitener, power[WIDE_EVEN], power[EVEN])
+        _widen(power[EVEN], power[WIDE_EVEN])
         _widen(power[LONG], power[WIDE])
         _widen(power[WHITE], power[WIDE_WHITE])
-        level = 2 * math.log(largest)
         for row in range(PAST):
             for index in range(bins):
                 frames[frame, row, index] = math.log(power[row, index])
         counts[2] += 1
-        gain = 1 / min(counts[2], past_frames)
+        gain = 1 / min(counts[2], memories[0])
         for index in range(bins):
-            past[index] += gain * (frames[frame, WHITE, index] + level - past[index])
-            frames[frame, PAST, index] = past[index] - level
+            past[index] += gain * (frames[frame, EVEN, index] - past[index])
+            frames[frame, PAST, index] = past[index]
 
 
 @inline_kernel
@@ -128,6 +137,49 @@ def _take_steps(values: Array, bridge: int, steps: Array, last: Array, counts: A
         counts[1] = counts[1] + 1 if math.isnan(values[index, 0]) else 0
         waiting = counts[1] > bridge or (counts[1] > 0 and counts[0] == 0)
         counts[0] = 0 if waiting else counts[0] + 1
+
+
+@kernel
+def _even_out(
+    steps: Array, length: int, trend: float, burst: float, evened: Array, work: Array
+) -> float:
+    """Remove the trend from the last steps, and weigh each by how quiet its surroundings are.
+
+    A tremor so shows in the pauses of a movement. Returns the gain that gives them an RMS of 1.
+    """
+    first = steps.shape[1] - length
+    power, local = work[0, first:], work[1, first:]
+    power[:] = 0.0
+    for axis in range(MOST_AXES):
+        recent, fast = steps[axis, first:], evened[axis, first:]
+        _blur(recent, trend, fast)
+        for index in range(length):
+            fast[index] = recent[index] - fast[index]
+            power[index] += fast[index] ** 2
+    mean = power.sum() / length + 1e-300
+    _blur(power, burst, local)
+    total = 1e-300
+    for index in range(length):
+        root = math.sqrt(local[index] / mean + 1e-3)
+        local[index] = 1 / (root * math.sqrt(root))
+        total += power[index] * local[index] ** 2
+    for axis in range(MOST_AXES):
+        fast = evened[axis, first:]
+        for index in range(length):
+            fast[index] *= local[index]
+    return math.sqrt(length / total)
+
+
+@kernel
+def _blur(values: Array, keep: float, blurred: Array) -> None:
+    """A first-order low-pass filter, forwards and then backwards."""
+    level, gain = values[0], 1 - keep
+    for index in range(len(values)):
+        level = keep * level + gain * values[index]
+        blurred[index] = level
+    for index in range(len(values) - 1, -1, -1):
+        level = keep * level + gain * blurred[index]
+        blurred[index] = level
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from oscitrack.processing.checks import Band
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.limb.axis import follow_axis, measure_phase, step_means
-from oscitrack.processing.limb.evidence import Evidence, Layers
+from oscitrack.processing.limb.evidence import Evidence
 from oscitrack.processing.limb.frequency import smooth_frequency
 from oscitrack.processing.limb.oscillator import split_motion
-from oscitrack.processing.limb.ridge import follow_ridge
+from oscitrack.processing.limb.ridge import first_prior, follow_ridge
 from oscitrack.processing.limb.scale import MOST_AXES, band_scale
 from oscitrack.processing.limb.spectra import BIN_HZ, LONGEST_BRIDGE_S, Spectra
 from oscitrack.processing.runs import overlapping_pieces
@@ -25,7 +26,19 @@ _HALF_WIDTH_HZ = 1.2
 _VOLUNTARY_CUTOFF = 0.65  # of the band's lower edge
 _JUMP_HZ = 1.0  # from one frame to the next
 _RIDGE_SD_HZ = 0.7
+_TRAILING_STEPS = 4
 _PIECE_HOPS, _MARGIN_HOPS = 2500, 100
+
+
+class Memory(NamedTuple):
+    """What the second stage knew at the start of each hop: the ridge's prior, and the axis."""
+
+    priors: Array
+    axes: Array  # zeros where there is none yet
+
+    def after(self, hops: int) -> "Memory":
+        """The part that is left when the samples start so many hops later."""
+        return Memory(self.priors[hops:], self.axes[hops:])
 
 
 class Stages:
@@ -34,15 +47,14 @@ class Stages:
     A step is the tenth of a second at which the phase is measured; a hop is from frame to frame.
     """
 
-    def __init__(
-        self, rate_hz: float, band: Band, steps_a_hop: int, layers: Layers | None = None
-    ) -> None:
+    def __init__(self, rate_hz: float, band: Band, steps_a_hop: int) -> None:
         scale = band_scale(band)
         self.step = max(1, round(_STEP_S * rate_hz / scale))
         self.hop = steps_a_hop * self.step
         self._spectra = Spectra(rate_hz, band, self.hop)
-        self._evidence = Evidence(band, self._spectra.bins, layers)
+        self._evidence = Evidence(band, self._spectra.bins)
         self.candidates = len(self._evidence.candidates_hz)
+        self.blank = Memory(first_prior(self.candidates)[None], np.zeros((1, MOST_AXES)))
         self._rate_hz, self._band, self._scale = rate_hz, band, scale
         self._sample_s = scale / rate_hz
 
@@ -52,15 +64,15 @@ class Stages:
         return self._evidence.log_odds(frames, fill), fill
 
     def refine(
-        self, values: Array, log_odds: Array, fill: Array, held: Array, kept: slice, out: Array
-    ) -> Array:
+        self, values: Array, log_odds: Array, fill: Array, memory: Memory, kept: slice, out: Array
+    ) -> Memory:
         """Write `FIELDS` for ``values[kept]`` into the rows of ``out``.
 
-        ``held`` is the tremor's axis at the start, or zeros. That at each step is returned.
+        It starts from the first row of ``memory``, and returns the memory of these values.
         """
         step_s, to_hz = self.step * self._sample_s, self._rate_hz / (2 * math.pi * self.step)
         bin_hz = BIN_HZ * self._scale
-        ridge = follow_ridge(log_odds, fill, self.hop * self._sample_s)
+        *ridge, priors = follow_ridge(log_odds, fill, self.hop * self._sample_s, memory.priors[0])
         lowest, spacing = self._evidence.candidates_hz[0] / to_hz, bin_hz / to_hz
         rough, doubt, presence, starts, carrier = _guide(
             *ridge, len(values), self.step, self.hop, self._spectra.delay, lowest, spacing
@@ -70,14 +82,14 @@ class Stages:
         bridge = int(LONGEST_BRIDGE_S / self._sample_s)
         parts = split_motion(values, carrier, slow, width, bridge)
         means, carried, share = step_means(values, carrier, *parts, self.step)
-        axes, helds = follow_axis(means, presence, held, step_s)
+        axes, helds = follow_axis(means, presence, memory.axes[0], step_s)
         phase, weight = measure_phase(means, carried, share, axes, step_s)
         _start_after_gaps(share, bridge // self.step, starts)
         mean, variance = smooth_frequency(phase, weight, presence, rough, starts, step_s)
         prior = (_RIDGE_SD_HZ * self._scale / to_hz) ** 2
         slow_fields = _in_hz(mean, variance, rough, doubt, presence, prior, to_hz, *self._band)
         _write(values, *parts, axes, helds, slow_fields, self.step, kept.start, kept.stop, out)
-        return helds
+        return Memory(priors, helds[:: self.hop // self.step])
 
 
 def three_axes(values: Array) -> Array:
@@ -99,24 +111,23 @@ def track_smoothed(
     length: int,
     rate_hz: float,
     band: Band,
-    layers: Layers | None = None,
 ) -> Estimate:
     """Track a whole signal, piece by piece. ``read(start, stop)`` gives values (time, axes)."""
-    stages = Stages(rate_hz, band, 2, layers)
+    stages = Stages(rate_hz, band, 2)
     hop = stages.hop
     rows = np.empty((len(FIELDS), length), np.float32)
     log_odds, fill = np.empty((0, stages.candidates)), np.empty(0)
-    helds, first = np.zeros((1, MOST_AXES)), 0
+    memory, first = stages.blank, 0
     for piece in overlapping_pieces(-(-length // hop), _PIECE_HOPS, _MARGIN_HOPS):
         values = three_axes(read(piece.start * hop, min(piece.stop * hop, length)))
-        # The frames and the axis in the overlap come from the piece before.
+        # The frames and the memory in the overlap come from the piece before.
         passed, first = piece.start - first, piece.start
         more_odds, more_fill = stages.score(values[(len(fill) - passed) * hop :])
         log_odds = np.concatenate([log_odds[passed:], more_odds])
         fill = np.concatenate([fill[passed:], more_fill])
         kept = slice(piece.kept.start * hop, min(piece.kept.stop * hop, len(values)))
         out = np.empty((len(FIELDS), kept.stop - kept.start), np.float32)
-        helds = stages.refine(values, log_odds, fill, helds[2 * passed], kept, out)
+        memory = stages.refine(values, log_odds, fill, memory.after(passed), kept, out)
         rows[:, piece.keep_start * hop : piece.keep_stop * hop] = out
     return as_estimate(rows, 0.0, rate_hz)
 
@@ -182,7 +193,11 @@ def _in_hz(
         fields[step, 0] = min(
             max(to_hz * (gain * mean[step] + (1 - gain) * rough[step]), low), high
         )
-        fields[step, 1] = to_hz * math.sqrt(gain * variance[step] + doubt[step] + 1e-7 * prior)
+        # Near the newest samples the phase was measured without later ones, so it trails a change.
+        change = gain * (mean[step] - mean[max(step - 3, 0)]) / 3
+        trail = change * max(0.0, 1 - (len(mean) - 1 - step) / _TRAILING_STEPS)
+        unsure = gain * variance[step] + doubt[step] + trail**2 + 1e-7 * prior
+        fields[step, 1] = to_hz * math.sqrt(unsure)
         fields[step, 2] = presence[step]
     return fields
 
