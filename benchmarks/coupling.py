@@ -3,6 +3,7 @@
 import argparse
 import csv
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import combinations
 
 import neo
@@ -14,12 +15,14 @@ import oscitrack as ot
 from benchmarks.common import argument_parser, dataset, print_table
 from benchmarks.limb_data import welch_peak
 from benchmarks.prediction import as_signal, clear_tremors
-from oscitrack.processing.coupling.phases import Pair
-from oscitrack.processing.coupling.significance import overall_locking
+from oscitrack.neo_adapters.track_channels import channel_estimate
+from oscitrack.processing.coupling.phases import Pair, on_one_clock
+from oscitrack.processing.coupling.significance import Locking, overall_locking
 from oscitrack.processing.simulation.limb import slow_noise
 from oscitrack.processing.simulation.spikes import fire, wandering_frequency
 
 LEVEL = 0.05
+SHARES = ("", "Tests", "p < 0.05", "p < 0.001")
 TREMOR_HZ = 5.0
 RATE_HZ = 20.0
 Random = np.random.Generator
@@ -95,11 +98,10 @@ def limb_track(phase: np.ndarray, random: Random) -> ot.Track:
     return ot.track_limb_tremor(as_signal(values))
 
 
-def share_locked(pairs: Iterable[tuple[ot.Track, ot.Track]]) -> str:
+def shares_locked(found: Iterable[Locking]) -> list[object]:
     """Pairs that never have a rhythm at the same time would flatter the test, and are left out."""
-    rows = (ot.rank_by_locking([a], b)[0] for a, b in pairs)
-    locked = [row["p_value"] < LEVEL for row in rows if row["shared_s"]]
-    return f"{np.mean(locked):.1%} of {len(locked)}"
+    p_values = np.array([locking.p_value for locking in found if locking.shared_s])
+    return [len(p_values), *(f"{np.mean(p_values < level):.1%}" for level in (LEVEL, 0.001))]
 
 
 def through_trackers(count: int) -> None:
@@ -138,45 +140,41 @@ def real_tremors(arguments: argparse.Namespace) -> None:
     rows = []
     for method in (None, "wflc-kalman"):
         tracks = [ot.track_limb_tremor(as_signal(t.gyro), method=method) for t in tremors]
-        strangers = [
-            (tracks[i], tracks[j])
+        limbs = [channel_estimate(track, 0) for track in tracks]
+        found = [
+            overall_locking(on_one_clock(limbs[i], limbs[j]))
             for i, j in combinations(range(len(tremors)), 2)
             if tremors[i].subject != tremors[j].subject and peaks[i] == peaks[j]
         ]
-        rows.append([method or "default", share_locked(strangers)])
-    print_table(
-        "PADS: clear tremors of two people with the same Welch peak, 10 s",
-        ["Tracker", "Called locked"],
-        rows,
-    )
+        rows.append([method or "default", *shares_locked(found)])
+    print_table("PADS: clear tremors of two people with the same Welch peak, 10 s", SHARES, rows)
 
 
 def real_units(arguments: argparse.Namespace) -> None:
-    """Nor can units that were recorded at different times."""
+    """Nor can units that were recorded at different times. Each shift of one is another test."""
     folder = dataset(arguments, "mptp_units")
     with (folder / "units.csv").open(newline="") as file:
         groups = {row["unit"]: row["group"] for row in csv.DictReader(file)}
+    shifts_s = range(-300, 300, 200 if arguments.quick else 20)
     rows = []
     for group, band in [("tremor_band", (2, 8)), ("low_beta", (8, 25))]:
-        with np.load(folder / "spike_times.npz") as units:
-            trains = {name: units[name] for name in groups if groups[name] == group}
-        cells = []
-        for length_s in (100, 1000):
-            pieces = [
-                (name.split("_ch")[0], piece_track(times_s - start_s, length_s, band))
-                for name, times_s in trains.items()
-                for start_s in range(0, 100 if arguments.quick else 1000, length_s)
-            ]
-            pairs = combinations(pieces, 2)
-            cells.append(share_locked((a, b) for (one, a), (other, b) in pairs if one != other))
-        rows.append([f"{len(trains)} units, tracked in {band[0]}-{band[1]} Hz", *cells])
-    header = ["", "Pieces of 100 s", "1000 s"]
-    print_table("Rhythmic units of different recordings: called locked", header, rows)
+        with np.load(folder / "spike_times.npz") as file:
+            units = {
+                name: first_1000_s(file[name], band) for name in groups if groups[name] == group
+            }
+        found = [
+            overall_locking(on_one_clock(units[a], replace(units[b], start_s=shift_s)))
+            for a, b in combinations(units, 2)
+            if a.split("_ch")[0] != b.split("_ch")[0]
+            for shift_s in shifts_s
+        ]
+        rows.append([f"{len(units)} units, in {band[0]}-{band[1]} Hz", *shares_locked(found)])
+    print_table("Rhythmic units of different recordings, up to 1000 s", SHARES, rows)
 
 
-def piece_track(times_s: np.ndarray, length_s: float, band: tuple[float, float]) -> ot.Track:
-    inside = times_s[(times_s >= 0) & (times_s < length_s)]
-    return ot.track_spike_tremor(neo.SpikeTrain(inside * pq.s, t_stop=length_s * pq.s), band=band)
+def first_1000_s(times_s: np.ndarray, band: tuple[float, float]) -> ot.Estimate:
+    train = neo.SpikeTrain(times_s[times_s < 1000] * pq.s, t_stop=1000 * pq.s)
+    return channel_estimate(ot.track_spike_tremor(train, band=band), 0)
 
 
 def main() -> None:

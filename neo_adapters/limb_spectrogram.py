@@ -52,8 +52,9 @@ def limb_spectrogram(
     >>> import oscitrack as ot, quantities as pq
     >>> motion = ot.simulate_recording(duration=10 * pq.s).segments[0].analogsignals[1]
     >>> density = ot.limb_spectrogram(motion)
-    >>> round(density.array_annotations["frequency_hz"][density.magnitude[-1].argmax()])
-    5
+    >>> peak_hz = density.array_annotations["frequency_hz"][density.magnitude[-1].argmax()]
+    >>> bool(4 < peak_hz < 5)
+    True
     """
     motion = prepare_motion(signal, band)
     working, faster = motion.signal, scale.band_scale(motion.band)

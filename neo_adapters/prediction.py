@@ -103,7 +103,7 @@ def predict_tremor(
     rate_hz = lazy.rate_hz / factor
     # A mean of the last samples is half their span old, so the models look that much further.
     steps = max(round(horizon_s * rate_hz + (factor - 1) / (2 * factor), 6), 1e-6)
-    parameters = {"method": method, "horizon_s": horizon_s}
+    parameters: dict[str, Any] = {"method": method, "horizon_s": horizon_s}
     predictor: Predictor | PaperPredictor
     if method is not None:
         predictor = PaperPredictor(method, rate_hz, axes, steps, limits, settings)

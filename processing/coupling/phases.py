@@ -57,8 +57,8 @@ def resampled(one: Estimate, start_s: float, rate_hz: float, length: int) -> tup
     phase, frequency = np.empty((2, length))
     present = np.ones(len(one), bool) if one.presence is None else one.presence > PRESENCE_THRESHOLD
     _resample(
-        np.require(one.phase, float, "CW"),
-        np.require(one.frequency, float, "CW"),
+        np.require(one.phase, float, ["C", "W"]),
+        np.require(one.frequency, float, ["C", "W"]),
         present,
         float(one.rate_hz),
         (start_s - one.start_s) * one.rate_hz,

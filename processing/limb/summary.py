@@ -148,7 +148,7 @@ def _measure_piece(
         return ()
     offset = max(first - margin, 0)
     values = waveform.read(offset, max(offset, min(last + margin, waveform.length)))
-    runs = true_runs(np.isfinite(values).all(axis=1)) + offset
+    runs = true_runs(np.isfinite(values.sum(axis=1))) + offset
     overlaps = np.minimum(runs[:, 1], last) - np.maximum(runs[:, 0], first)
     if overlaps.max(initial=0) * frequency_hz < 3 * rate_hz:
         return ()

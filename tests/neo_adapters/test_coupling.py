@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import neo
 import numpy as np
 import pytest
 import quantities as pq
@@ -106,6 +107,14 @@ def test_a_channel_is_chosen_by_name_or_index():
     assert ot.phase_coupling(limb, both, channel_b=0).p_value > 0.05
     with pytest.raises(ot.InputError, match=r"CH1, CH2.*channel_a"):
         ot.phase_coupling(both, limb)
+
+
+def test_rectified_emg_locks_to_the_limb_that_it_drives():
+    random, phase = np.random.default_rng(0), wandering(0)
+    bursts = (1 + 0.8 * np.cos(np.repeat(phase, 10))) * random.normal(size=60_000)
+    envelope = neo.AnalogSignal(np.abs(bursts), units="uV", sampling_rate=1 * pq.kHz)
+    found = ot.phase_coupling(ot.track_limb_tremor(envelope), track_of(phase))
+    assert found.overall_locking_value > 0.9 and found.p_value < 0.001 and found.shared_s > 50
 
 
 def test_units_are_ranked_and_corrected_for_their_number():

@@ -10,11 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscitrack.processing.checks import Band, check_choice
+from oscitrack.processing.checks import Band
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.limb.papers.harmonic import POWER_MEMORY_S, EkfSettings, rescale
-from oscitrack.processing.limb.papers.preparation import AXES
+from oscitrack.processing.limb.papers.harmonic import (
+    POWER_MEMORY_S,
+    EkfSettings,
+    OfflineSettings,
+    rescale,
+)
 from oscitrack.processing.limb.papers.settings import check_count, check_positive
 
 _PEAK_GRID = 46
@@ -36,16 +40,8 @@ class AutoregressiveModel(EkfSettings):
 
 
 @dataclass(frozen=True)
-class AutoregressiveSettings(AutoregressiveModel):
+class AutoregressiveSettings(AutoregressiveModel, OfflineSettings):
     """The settings of ``method="ar-ekf"``."""
-
-    highpass_hz: float = 1.0
-    axis: str = "band"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_positive(self, "highpass_hz", zero=True)
-        check_choice("axis", self.axis, AXES)
 
 
 class Autoregression(NamedTuple):

@@ -37,6 +37,19 @@ class EkfSettings:
 
 
 @dataclass(frozen=True)
+class OfflineSettings(EkfSettings):
+    """What a track adds, and a forecast cannot have, since both steps look ahead."""
+
+    highpass_hz: float = 1.0
+    axis: str = "band"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(self, "highpass_hz", zero=True)
+        check_choice("axis", self.axis, AXES)
+
+
+@dataclass(frozen=True)
 class HarmonicModel(EkfSettings):
     """The harmonic model. A drift is the variance that a random walk gains in a second."""
 
@@ -53,16 +66,8 @@ class HarmonicModel(EkfSettings):
 
 
 @dataclass(frozen=True)
-class HarmonicSettings(HarmonicModel):
+class HarmonicSettings(HarmonicModel, OfflineSettings):
     """The settings of ``method="harmonic-ekf"``."""
-
-    highpass_hz: float = 1.0
-    axis: str = "band"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_positive(self, "highpass_hz", zero=True)
-        check_choice("axis", self.axis, AXES)
 
 
 class Harmonics(NamedTuple):

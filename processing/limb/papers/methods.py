@@ -56,7 +56,7 @@ def track_by_paper(
 def one_signal(values: Array, rate_hz: float, band: Band, axis: str) -> tuple[Array, Array]:
     """The motion along its principal axis with the gaps bridged, and where the gaps are."""
     check_band(band, rate_hz)
-    gap = ~np.isfinite(values).all(axis=1)
+    gap = np.asarray(~np.isfinite(values).all(axis=1))
     return along_axis(bridged(np.asarray(values, float), gap), rate_hz, band, axis), gap
 
 
