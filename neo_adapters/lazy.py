@@ -191,7 +191,8 @@ def as_lazy(signal: Any, name: str = "signal") -> LazySignal:
 def check_orientation(signal: LazySignal) -> None:
     """Refuse a signal whose samples seem to lie along the channel axis."""
     length, channels = signal.shape
-    if channels > max(length, 32):
+    is_stated = signal.file_origin and "sensor" in signal.annotations  # by a file's header
+    if channels > max(length, 32) and not is_stated:
         raise InputError(
             f"The signal has {length} samples on {channels} channels. Neo wants the shape "
             "(samples, channels): build it from the transpose, values.T."
