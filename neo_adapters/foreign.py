@@ -129,6 +129,7 @@ def _signal(recording: Any, segment: int, columns: list[int] | None = None) -> L
         length = read.length
     sensors = {sensor_by_name(name) for name in names}
     sensor = sensors.pop() if len(sensors) == 1 else None
+    annotations: dict[str, Any] = {"sensor": sensor} if sensor else {}
     return LazySignal(
         read,
         length=length,
@@ -139,7 +140,7 @@ def _signal(recording: Any, segment: int, columns: list[int] | None = None) -> L
         gain=gain,
         offset=offset,
         name=sensor_stem(names[0]) if sensor in MOTION_SENSORS else "recording",
-        **({"sensor": sensor} if sensor else {}),
+        **annotations,
     )
 
 

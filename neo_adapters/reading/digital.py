@@ -29,7 +29,7 @@ def digital_lines(
             words.append(chunk[changes].astype(np.int64))
             passes.append(np.full(len(changes), restarts))
             last = int(chunk[-1])
-    when, word, counts = map(np.concatenate, (times, words, passes))
+    when, word, counts = np.concatenate(times), np.concatenate(words), np.concatenate(passes)
     lines = []
     for name, bit in bits.items():
         if (states := (word >> bit & 1).astype(bool)).any():

@@ -238,7 +238,7 @@ def _fallback(folder: Path) -> Found:
 
 
 def _unknown(path: Path) -> tuple[Format, Path]:
-    if path.suffix.lower() in (".zip", ".7z", ".rar", ".tar", ".tgz", ".gz", ".cbin"):
+    if path.suffix.lower() in (".7z", ".rar", ".tar", ".tgz", ".gz", ".cbin"):
         raise InputError(f"{path} is compressed. Unpack it, and give the path of what comes out.")
     raise InputError(
         f"The format of {path} is not known by its suffix or its content. Name it with "

@@ -191,7 +191,7 @@ class Recording:
             extent = float(times.min(initial=start)), float(times.max(initial=stop))
             segment.spiketrains.append(make_train(times, extent, unit.name, **annotations))
         for line in self.lines:
-            own = np.flatnonzero(until_end(line))
+            own: Array = np.flatnonzero(until_end(line))
             # A line is low until it is first seen high, and keeps its state through a pause.
             own = own[max(0, np.searchsorted(line.times_s[own], span[0], side="right") - 1) :]
             if (states := np.asarray(line.values, bool)[own]).any():

@@ -151,7 +151,7 @@ def _write_continuous(sources: list[_Source], clock: LazySignal, first: int, fol
             for source in sources:
                 steps = _steps(source, clock, indices)
                 if steps.dtype != np.int16:
-                    clipped += np.count_nonzero(np.abs(steps) > 32767)
+                    clipped += int(np.count_nonzero(np.abs(steps) > 32767))
                     np.clip(steps, -32767, 32767, out=steps)
                 stored[:, column : column + steps.shape[1]] = steps
                 column += steps.shape[1]

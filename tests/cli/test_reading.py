@@ -118,3 +118,10 @@ def test_the_reading_flags(tmp_path, info):
     session = write_binary_recording(block, tmp_path / "session")
     flags = ["--sorting", sorting, "--sorted-stream", "acquisition_board"]
     assert "labels it noise" in info(session, *flags)
+
+
+def test_a_probe_with_few_samples_is_too_short_and_not_turned(shared, tmp_path, capsys):
+    folder = shared / "data/vendor/openephys_binary_06/Record Node 101/experiment1"
+    assert main(["run", str(folder), "-o", str(tmp_path / "out"), "--lfp", "1"]) == 2
+    printed = capsys.readouterr().err
+    assert "minimum" in printed and "transpose" not in printed

@@ -103,3 +103,14 @@ def test_intan_aux_at_a_quarter_of_its_rate_is_refused(shared):
     aux = read_intan(vendor / "intan_per_signal/info.rhd", stream_id="1")
     with pytest.raises(ot.InputError, match=r"stored at 30000 Hz.*oscitrack\.read"):
         as_lazy(aux.select_channels(aux.channel_ids[:3]))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_analyze_takes_a_pair():
+    random = np.random.default_rng(0)
+    recording = si.NumpyRecording(random.normal(size=(8000, 1)), 1000.0, t_starts=[7.0])
+    sorting = si.NumpySorting.from_unit_dict(
+        {1: np.flatnonzero(random.random(8000) < 0.03)}, 1000.0
+    )
+    (segment,) = ot.analyze((recording, sorting)).segments
+    assert len(segment.sources) == 2 and segment.t_start_s == 7

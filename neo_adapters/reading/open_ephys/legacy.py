@@ -29,8 +29,10 @@ _SAMPLES, _RECORD_BYTES = 1024, 2070
 _MARKER = bytes([*range(9), 255])
 _TTL = 3
 _EVENT = np.dtype(
-    {"names": ["number", "type", "state", "line"], "formats": ["<i8", "u1", "u1", "u1"]}
-    | {"offsets": [0, 10, 12, 13], "itemsize": 16}
+    [
+        *(("number", "<i8"), ("position", "<i2"), ("type", "u1"), ("processor", "u1")),
+        *(("state", "u1"), ("line", "u1"), ("recording", "<u2")),
+    ]
 )
 
 

@@ -51,7 +51,7 @@ def test_nothing_is_unpickled(tmp_path, name, options):
         ("a.edf", b"SR_RESEARCH", "EyeLink"),
         ("a.nwb", b"\1" * 99, "as NWB"),
         ("a.bin", b"\1" * 99, "no header that gives its channels"),
-        ("a.zip", b"PK\3\4", "Unpack it"),
+        ("a.7z", b"7z\3\4", "Unpack it"),
         ("a.xyz", b"\1" * 99, "--format"),
         ("a_g0_t0.imec0.ap.bin", b"\1" * 99, r"imec0\.ap\.meta"),
         ("a.tev", b"\1" * 99, r"a\.tsq"),
