@@ -14,6 +14,7 @@ from oscitrack.neo_adapters.analysis.channel_kinds import MOTION_SENSORS, sensor
 from oscitrack.neo_adapters.analysis.selection import pick
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
+from oscitrack.neo_adapters.reading.objects import unique_names
 from oscitrack.neo_adapters.results.grouping import is_result
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
@@ -123,7 +124,7 @@ def _override(channels: list[Channel], use: str, selection: Any) -> None:
 def _units(segment: neo.Segment, settings: Settings) -> list[Unit]:
     trains = list(segment.spiketrains)
     names = [train.name or f"unit {index + 1}" for index, train in enumerate(trains)]
-    units = [Unit(train, name) for train, name in zip(trains, _distinct(names), strict=True)]
+    units = [Unit(train, name) for train, name in zip(trains, unique_names(names), strict=True)]
     if settings.units is not None:
         chosen = pick(settings.units, [unit.name for unit in units], "--units")
         for index in set(range(len(units))) - set(chosen):
@@ -210,14 +211,16 @@ def _with_distinct_names(sources: list[Source]) -> list[Source]:
     """Two streams often have a CH1 each, and a result must say which it is from."""
     counts = Counter(n for s in sources if s.use == "lfp" for n in set(s.signal.channel_names))
     channel_names = iter(
-        _distinct(
-            f"{source.signal.name} {name}" if counts[name] > 1 and source.signal.name else name
-            for source in sources
-            if source.use == "lfp"
-            for name in source.signal.channel_names
+        unique_names(
+            [
+                f"{source.signal.name} {name}" if counts[name] > 1 and source.signal.name else name
+                for source in sources
+                if source.use == "lfp"
+                for name in source.signal.channel_names
+            ]
         )
     )
-    sensor_names = iter(_distinct(s.signal.name for s in sources if s.use == "motion"))
+    sensor_names = iter(unique_names([s.signal.name for s in sources if s.use == "motion"]))
     return [
         source._replace(
             signal=source.signal.replace(name=next(sensor_names))
@@ -228,12 +231,3 @@ def _with_distinct_names(sources: list[Source]) -> list[Source]:
         )
         for source in sources
     ]
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
-    seen: Counter[str] = Counter()
-    distinct = []
-    for name in names:
-        seen[name] += 1
-        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return distinct

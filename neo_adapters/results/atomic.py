@@ -8,6 +8,8 @@ from pathlib import Path
 
 from oscitrack.processing.errors import InputError
 
+_TRIAL_BYTES = 1 << 22
+
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
@@ -38,6 +40,13 @@ def refuse_existing(target: Path, overwrite: bool) -> None:
             f"{target} exists already. Choose another name, or replace it with overwrite=True "
             "(--overwrite on the command line)."
         )
+
+
+def try_room(path: Path, size: int) -> None:
+    """Fill a file with so many bytes, so that a full disk or quota raises `OSError` now."""
+    with path.open("wb") as file:
+        for written in range(0, size, _TRIAL_BYTES):
+            file.write(bytes(min(_TRIAL_BYTES, size - written)))
 
 
 def flush_to_disk(path: Path) -> None:

@@ -17,36 +17,61 @@ import numpy as np
 import quantities as pq
 from neo.io import NixIO
 
+from oscitrack.neo_adapters.results.atomic import try_room
 from oscitrack.neo_adapters.results.grouping import group_objects, segment_of
 from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
 from oscitrack.processing.errors import InputError
+from oscitrack.processing.estimate import Array
 from oscitrack.processing.spectrogram import Spectrogram
 
 FORMAT_VERSION = 1
 
 _EXTRA = "oscitrack.extra"
 _DESCRIPTION = "oscitrack-description"
-# Each NIX property takes milliseconds to write, so only these stand on every object.
+# A NIX property takes milliseconds and kilobytes, so only these stand on a track's lesser fields.
 _ON_EVERY_OBJECT = ("kind", "source", "field", "method", "oscitrack_version")
+_BYTES_OF_A_PROPERTY, _PROPERTIES_OF_A_CHANNEL = 4000, 10  # on the safe side
 
 
 def write_layout(results: Results, path: Path) -> None:
     """Write the file. The results are left as they were."""
+    blocks = [(_block_of(segment), _extras_of(results, segment)) for segment in results.segments]
+    try_room(path, sum(_most_bytes(*parts) for parts in blocks))  # HDF5 crashes on a full disk
     with NixIO(str(path), mode="ow") as io:
-        for number, segment in enumerate(results.segments):
-            block = neo.Block(name=segment.title, format_version=FORMAT_VERSION)
-            groups = [(source.source, _objects_of(source)) for source in segment.sources]
-            for name, objects in [*groups, ("marks", segment.marks)]:
-                block.segments.append(neo_segment := neo.Segment(name=name))
-                neo_segment.add(*map(_bare_copy, objects))
+        for number, (block, extras) in enumerate(blocks):
             io.write_block(block)
-            nix_block = io.nix_file.blocks[number]
-            text = json.dumps(_describe(results, segment), default=_plain).encode()
-            extras = {_DESCRIPTION: np.frombuffer(text, np.uint8)}
-            for index, source in enumerate(segment.sources):
-                extras |= {f"{index}-{name}": array for name, array in _arrays_of(source).items()}
             for name, array in extras.items():
-                nix_block.create_data_array(name, _EXTRA, data=array)
+                io.nix_file.blocks[number].create_data_array(name, _EXTRA, data=array)
+
+
+def _block_of(segment: SegmentResult) -> neo.Block:
+    block = neo.Block(name=segment.title, format_version=FORMAT_VERSION)
+    groups = [(source.source, _objects_of(source)) for source in segment.sources]
+    for name, objects in [*groups, ("marks", segment.marks)]:
+        block.segments.append(neo_segment := neo.Segment(name=name))
+        neo_segment.add(*map(_bare_copy, objects))
+    return block
+
+
+def _extras_of(results: Results, segment: SegmentResult) -> dict[str, Array]:
+    text = json.dumps(_describe(results, segment), default=_plain).encode()
+    extras = {_DESCRIPTION: np.frombuffer(text, np.uint8)}
+    for index, source in enumerate(segment.sources):
+        extras |= {f"{index}-{name}": array for name, array in _arrays_of(source).items()}
+    return extras
+
+
+def _most_bytes(block: neo.Block, extras: dict[str, Array]) -> int:
+    arrays, properties = list(extras.values()), _PROPERTIES_OF_A_CHANNEL * (len(extras) + 2)
+    for item in block.data_children_recur:
+        arrays += [item, *item.array_annotations.values()]
+        arrays += [item.durations, item.labels] if isinstance(item, neo.Epoch) else []
+        channels = item.shape[1] if item.ndim == 2 else 2
+        properties += _PROPERTIES_OF_A_CHANNEL * channels + len(item.annotations)
+        properties += len(item.array_annotations)
+    # A text cell is stored with some 40 bytes round it, and chunks are not filled to the brim.
+    data = sum(array.nbytes + 40 * array.size * (array.dtype.kind in "SU") for array in arrays)
+    return int(1.2 * data) + properties * _BYTES_OF_A_PROPERTY
 
 
 def read_layout(path: Path) -> Results:
@@ -92,7 +117,11 @@ def _bare_copy(item: Any) -> Any:
     else:
         twin = neo.SpikeTrain(item.times, t_start=item.t_start, t_stop=item.t_stop)
     twin.name = item.name
-    twin.annotate(**{k: item.annotations[k] for k in _ON_EVERY_OBJECT if k in item.annotations})
+    is_lesser = item.annotations.get("field", "frequency") != "frequency"
+    for name, value in item.annotations.items():
+        is_plain = isinstance(value, str | int | float) and name not in ("nix_name", "neo_name")
+        if name in _ON_EVERY_OBJECT or (is_plain and not is_lesser):
+            twin.annotations[name] = value
     twin.array_annotate(**item.array_annotations)
     return twin
 

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import elephant.signal_processing
@@ -12,6 +14,7 @@ import quantities as pq
 from neo.io import NixIO
 
 import oscitrack as ot
+from oscitrack.neo_adapters.results import nix_layout
 from oscitrack.neo_adapters.results.model import TABLES
 from oscitrack.neo_adapters.tracks import parts_of
 
@@ -104,6 +107,27 @@ def test_saving_changes_nothing_and_overwrites_nothing(segment, tmp_path):
     assert track.frequency.annotations == before
     with pytest.raises(ot.InputError, match="overwrite=True"):
         ot.save_results(track, tmp_path / "unit.nix")
+
+
+def test_the_room_that_is_tried_holds_the_file(tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(nix_layout, "try_room", lambda path, size: sizes.append(size))
+    ot.save_results(ot.analyze(ot.simulate_recording(), lfp="CH1", units=[1]), tmp_path / "a.nix")
+    assert 1 < sizes[0] / (tmp_path / "a.nix").stat().st_size < 2
+
+
+def test_a_full_disk_gives_a_message_and_no_crash(tmp_path):
+    pytest.importorskip("resource")
+    program = (
+        "import resource, sys, oscitrack as ot; results = ot.load_results(sys.argv[1]); "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (99_000, 99_000)); "
+        "ot.save_results(results, 'a.nix')"
+    )
+    command = [sys.executable, "-B", "-c", program, VERSION_1]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 1
+    assert "Could not write a.nix" in ended.stderr.splitlines()[-1]
+    assert not list(tmp_path.iterdir())
 
 
 def test_format_version_1_opens_whole():
