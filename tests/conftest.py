@@ -5,6 +5,7 @@ import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("PYTEST_QT_API", "pyside6")
+os.environ.setdefault("MPLBACKEND", "agg")
 
 try:
     import PySide6.QtWidgets  # noqa: F401
