@@ -74,7 +74,10 @@ def _finding(source: "SourceResult") -> str:
     if row["median_frequency_hz"] is None:
         return "no rhythm"
     word = "tremor" if source.kind == "limb_tremor" else "rhythm"
-    share = "" if row["present_share"] is None else f", {row['present_share']:.0%} of the time"
+    share = ""
+    if row["present_share"] is not None:
+        percent = "under 1%" if row["present_share"] < 0.01 else f"{row['present_share']:.0%}"
+        share = f", {percent} of the time"
     return word + _at(row["median_frequency_hz"], "{:.2f}") + share
 
 

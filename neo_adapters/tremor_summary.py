@@ -73,11 +73,16 @@ def summarize_tremor(track: Track, *, signal: Any = None, epochs: Any = None) ->
     >>> [(row["scope"], row["present_share"] > 0.5) for row in rows[-2:]]
     [('label', False), ('outside', True)]
     """
+    return summary_rows(track, signal, epochs)
+
+
+def summary_rows(track: Track, signal: Any, epochs: Any, *, by_episode: bool = True) -> list[Row]:
+    """The rows of `summarize_tremor`, with or without those of the episodes."""
     names = channel_names_of(track, "track")
     is_limb = isinstance(track, LimbTrack)
     clock = channel_estimate(track, 0)
     whole = np.array([[clock.start_s, clock.start_s + len(clock) / clock.rate_hz]])
-    marked = list(_marked_stretches(epochs, whole[0]))
+    marked = list(marked_stretches(epochs, whole[0]))
     waveform = _waveform(signal, track, clock) if is_limb and signal is not None else None
     units = None if track.amplitude is None else track.amplitude.units
     integrals = _integrals(units) if is_limb else {}
@@ -88,7 +93,8 @@ def summarize_tremor(track: Track, *, signal: Any = None, epochs: Any = None) ->
     for index, name in enumerate(names):
         summarizer = Summarizer(channel_estimate(track, index), integrals, waveform)
         stretches: list[Stretch] = [("recording", None, None, whole)]
-        stretches += [("episode", None, None, span[None]) for span in summarizer.episodes_s]
+        if by_episode:
+            stretches += [("episode", None, None, span[None]) for span in summarizer.episodes_s]
         for scope, marks, label, spans in stretches + marked:
             row: Row = {"scope": scope, "source": name, "marks": marks, "label": label}
             row["start_s"], row["stop_s"] = spans.item(0), spans.item(-1)
@@ -136,7 +142,8 @@ def _integrals(units: Any) -> dict[str, Integral | None]:
     return found
 
 
-def _marked_stretches(epochs: Any, whole: Array) -> Iterator[Stretch]:
+def marked_stretches(epochs: Any, whole: Array) -> Iterator[Stretch]:
+    """Each epoch, each label and the time outside, in the order of the summary's rows."""
     if epochs is None:
         return
     several = isinstance(epochs, list | tuple | ObjectList)

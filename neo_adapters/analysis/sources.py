@@ -83,6 +83,8 @@ def _default_use(channel: Channel, settings: Settings) -> tuple[str, str]:
         check_orientation(stream)
     except InputError as error:
         return "", str(error).rstrip(".")
+    if twin := stream.annotations.get("lfp_stream"):
+        return "", f"its LFP is in {twin}; name it in --lfp"
     sensor = stream.annotations.get("sensor") or sensor_by_name(channel.name)
     if sensor is None and stream.shape[1] <= _AXES:
         sensor = sensor_by_name(stream.name or "")

@@ -18,6 +18,7 @@ _COLUMNS = {
     "stop_s": ("Stop (s)", ".2f"),
     "analyzed_s": ("Time (s)", ".1f"),
     "count": ("Ripples", "d"),
+    "ripple_count": ("Ripples", "d"),
     "rate_per_minute": ("A minute", ".1f"),
     "present_share": ("Present", ".0%"),
     "episode_count": ("Episodes", "d"),
@@ -76,6 +77,8 @@ def _text(row: Row, key: str) -> str:
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if key == "present_share" and 0 < value < 0.01:
+        return "<1%"
     text = format(value, _COLUMNS[key][1])
     has_unit = key == "median_amplitude" and row["amplitude_unit"] != "dimensionless"
     return f"{text} {unit_name(row['amplitude_unit'])}" if has_unit else text

@@ -8,8 +8,8 @@ from oscitrack.neo_adapters.analysis.budget import Budget
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.results.model import Row
-from oscitrack.neo_adapters.tracks import Track
-from oscitrack.neo_adapters.tremor_summary import summarize_tremor
+from oscitrack.neo_adapters.tracks import LfpTrack, Track
+from oscitrack.neo_adapters.tremor_summary import summary_rows
 from oscitrack.processing.checks import Band
 from oscitrack.processing.spectrogram import Spectrogram, spectrogram
 
@@ -30,7 +30,9 @@ def summaries(
 ) -> dict[str, list[Row]]:
     """A track's rows of the tables tracks, episodes and epochs."""
     tables: dict[str, list[Row]] = {}
-    for row in summarize_tremor(track, signal=signal, epochs=context.marks):
+    # An LFP channel has thousands of episodes, which the table takes from the track when asked.
+    by_episode = not isinstance(track, LfpTrack)
+    for row in summary_rows(track, signal, context.marks, by_episode=by_episode):
         table = _TABLE_OF_SCOPE.get(row["scope"], "epochs")
         for key in ("source",) if table == "epochs" else ("source", "scope", "marks", "label"):
             del row[key]

@@ -11,6 +11,7 @@ from oscitrack.neo_adapters.progress import Report
 from oscitrack.neo_adapters.results.model import Row, SourceResult
 from oscitrack.neo_adapters.ripple_profile import ripple_profile
 from oscitrack.neo_adapters.ripples import detect_ripples
+from oscitrack.neo_adapters.tremor_summary import marked_stretches
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.filters.snippets import snippets
@@ -29,13 +30,11 @@ def track(signal: LazySignal, context: Context) -> SourceResult:
     """One channel's rhythm, with its summaries and its spectrogram."""
     band = context.settings.lfp_band
     found = track_lfp_rhythm(signal, band=band, method=context.settings.lfp_method, threads=1)
-    rows = summaries(found, context)
-    rows.pop("episodes", None)  # thousands to a channel: the table takes them from the track
     return SourceResult(
         found.kind,
         signal.name,
         track=thinned(found, context.budget.lfp_rate_hz),
-        rows=rows,
+        rows=summaries(found, context),
         spectrogram=picture_of(signal, band, _WINDOW_CYCLES, context),
     )
 
@@ -47,6 +46,7 @@ def add_ripples(found: SourceResult, signal: LazySignal, context: Context) -> No
     ripples = detect_ripples(signal, band=band, method=method, threshold=threshold, threads=1)
     found.ripples = ripples
     found.rows["ripples"] = [_summary(ripples, found.rows["tracks"][0]["analyzed_s"])]
+    _count_by_marks(found.rows, ripples, context.marks)
     if len(ripples):
         profile = ripple_profile(signal, ripples, method=method, threads=1)
         courses = profile.envelope, profile.frequency, profile.modulation
@@ -68,6 +68,14 @@ def _summary(ripples: neo.Epoch, analyzed_s: float) -> Row:
         "amplitude_unit": ripples.annotations["amplitude_unit"],
         "rejected_count": ripples.annotations["rejected_count"],
     }
+
+
+def _count_by_marks(rows: dict[str, list[Row]], ripples: neo.Epoch, marks: list[neo.Epoch]) -> None:
+    whole_s = np.array([rows["tracks"][0][key] for key in ("start_s", "stop_s")])
+    peaks_s = np.sort(ripples.array_annotations["peak_time_s"])
+    stretches = marked_stretches(marks, whole_s)
+    for row, (*_, spans_s) in zip(rows.get("epochs", []), stretches, strict=True):
+        row["ripple_count"] = int(np.diff(peaks_s.searchsorted(spans_s)).sum())
 
 
 def _median(values: Array) -> float | None:

@@ -109,3 +109,21 @@ def test_thinning_keeps_the_tables_and_says_so(block, monkeypatch):
 def test_a_wrong_setting_names_the_cure(block, settings, message):
     with pytest.raises(ot.InputError, match=message):
         ot.analyze(block, **settings)
+
+
+def test_ripples_are_counted_by_marks(block):
+    block.segments[0].epochs = [neo.Epoch([1, 6] * pq.s, [2, 3] * pq.s, ["on", "on"])]
+    results = ot.analyze(block, lfp="CH1", motion="none", units="none")
+    peaks_s = [row["peak_time_s"] for row in results.table("ripple_events")]
+    first, second = (sum(start <= t < stop for t in peaks_s) for start, stop in [(1, 3), (6, 9)])
+    assert first and second
+    counts = [row["ripple_count"] for row in results.table("epochs")]
+    assert counts == [first, second, first + second, len(peaks_s) - first - second]
+
+
+def test_a_spike_band_stream_gives_way_to_its_lfp(block):
+    segment = block.segments[0]
+    spikes = segment.analogsignals[0][:, :1].copy()
+    spikes.annotate(lfp_stream="LFP")
+    segment.analogsignals = [segment.analogsignals[0][:, 1:2], spikes]
+    assert [row["source"] for row in ot.analyze(block, units="none").table("tracks")] == ["CH2"]
