@@ -19,10 +19,12 @@ _SPACING = 0.055  # between resonators, in log frequency
 _REACH = 13  # resonators on each side of a median: a factor of 2 in frequency
 _HALF_WIDTH = 0.04  # of a resonator, as a share of its frequency
 _RATE_CYCLES = 2.0  # memory of the local rate, in cycles at the bottom of the band
-_POISSON_SPIKES = 12.0  # the first guess, a dispersion of 1, counts as this many spikes
-_POISSON_CYCLES = 8.0  # and as this many cycles
+_GUESS_SPIKES = 12.0  # the first guess at a dispersion counts as this many spikes
+_GUESS_CYCLES = 8.0  # and as this many cycles
 _LEAST_DISPERSION = 0.3
 _SILENT_CYCLES = 6.0
+_SUBHARMONICS = (12, 13, 20, 25)  # resonators down to a half, a third and a quarter
+_LINE = 2.5  # a resonator with this many times the background's power holds a line
 
 # Rows of Background.resonators
 _TURN_COS, _TURN_SIN, _DECAY, _FIRST_RE, _FIRST_IM, _SECOND_RE, _SECOND_IM = range(7)
@@ -127,11 +129,21 @@ def refresh_precision(background: Background, precision: Array) -> None:
         ordered[index] = ratio[k]
         size += 1
         if size == width:
-            cycles = scalars[_STEPS] * table[_CYCLES, k - _REACH]
-            doubt = _POISSON_CYCLES / cycles + _POISSON_SPIKES / scalars[_SPIKES]
-            # The median of a few periodograms is low, and a low estimate raises false alarms.
-            value = ordered[_REACH] * (1 + 0.7 / math.sqrt(1 + cycles / 8))
-            median[k - _REACH] = max((value + doubt) / (1 + doubt), _LEAST_DISPERSION)
+            median[k - _REACH] = ordered[_REACH]
+    # High frequencies are learnt soonest, so each estimate leans on the worst above it at first.
+    guess = 1.0
+    for k in range(len(ratio) - _REACH - 1, _REACH - 1, -1):
+        cycles = scalars[_STEPS] * table[_CYCLES, k]
+        doubt = _GUESS_CYCLES / cycles + _GUESS_SPIKES / scalars[_SPIKES]
+        # The median of a few periodograms is low, and a low estimate raises false alarms.
+        value = median[k] * (1 + 0.7 / math.sqrt(1 + cycles / 8))
+        median[k] = max((value + doubt * guess) / (1 + doubt), _LEAST_DISPERSION)
+        guess = max(guess, median[k])
+    # The harmonic of a line leaves that line unexplained, and so meets it as noise.
+    for k in range(_REACH, len(ratio) - _REACH):
+        for below in _SUBHARMONICS:
+            if k - below >= _REACH:
+                median[k] = max(median[k], ratio[k - below] / _LINE)
     for cell in range(len(precision)):
         below = int(background.place[cell])
         share = background.place[cell] - below

@@ -78,7 +78,8 @@ def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Ar
     if stretches:
         inside = np.concatenate(stretches)
         edges = np.cumsum([0, *map(len, stretches)], dtype=np.int64)
-        path = refine(nodes[inside], node_counts[inside], edges, node_s)
+        dips = firmness[inside] - np.abs(phasor[inside])
+        path = refine(nodes[inside], node_counts[inside], dips, edges, node_s)
         change = path.frequency - frequency[inside]
         part = share[inside] * np.clip(ASTRAY - np.abs(change) / spread[inside], 0, 1)
         frequency[inside] += part * change

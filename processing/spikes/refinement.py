@@ -28,14 +28,16 @@ from oscitrack.processing.spikes.smoother import (
     start_filter,
 )
 
-_PASSES = 3
+_PASSES = 2
 _ROUNDS = 2  # of counting cycles again, before the last
 _AVERAGED = 8
-_CONTENDERS = 30  # motions that are weighed again after the first time
+_CONTENDERS = 16  # motions that are weighed again after the first time
 _LOCAL_S = 8.0  # the span over which the depth of modulation is taken to be the same
 _POOLED_SPIKES = 300.0  # the local depth leans on the overall one as if on this many spikes
 # In spans of the smoother: how long a slip takes, and how far apart two are independent.
-_SLIP_SPANS, _APART_SPANS = 1.2, 3.0
+_SLIP_SPANS, _APART_SPANS = 1.8, 5.0
+_DIP_DOUBT = 3.0  # in log likelihood, for a node at which the search's phasor vanishes
+_TEMPER = 0.7  # the evidence for a count of cycles is approximate, and would be too sure
 _CLEAR = 0.97  # a place whose count of cycles is this sure is not tried again
 
 
@@ -47,13 +49,14 @@ class Path(NamedTuple):
     phasor: Array
 
 
-def refine(nodes: Array, counts: Array, edges: Array, node_s: float) -> Path:
+def refine(nodes: Array, counts: Array, dips: Array, edges: Array, node_s: float) -> Path:
     """Smooth, starting from the search's path in ``nodes``.
 
-    ``edges`` divides the nodes into stretches, each with a phase and a mean frequency of its
-    own. They share the waveform and the way in which the frequency moves.
+    ``dips`` is how far the search's mean phasor falls short of its usual length. ``edges``
+    divides the nodes into stretches, each with a phase and a mean frequency of its own.
+    They share the waveform and the way in which the frequency moves.
     """
-    fit = _Fit(counts, edges, node_s)
+    fit = _Fit(counts, dips, edges, node_s)
     for _ in range(2):
         fit.learn(nodes)
     fit.settle(nodes)
@@ -73,8 +76,8 @@ def refine(nodes: Array, counts: Array, edges: Array, node_s: float) -> Path:
 class _Fit:
     """What is learnt about one train: its waveform, its local depth and its motion."""
 
-    def __init__(self, counts: Array, edges: Array, node_s: float) -> None:
-        self._counts, self._edges, self._node_s = counts, edges, node_s
+    def __init__(self, counts: Array, dips: Array, edges: Array, node_s: float) -> None:
+        self._counts, self._dips, self._edges, self._node_s = counts, dips, edges, node_s
         self._motions = motion_matrices(node_s)
         self._contenders = np.arange(len(self._motions))
         self._chosen, self._shares = np.array([FIRST_MOTION]), np.ones(1)
@@ -134,19 +137,19 @@ class _Fit:
             path[maximum_filter1d(marks, width) > 0, WEIGHT] = 0
         starts = np.concatenate([[0], (places[1:] + places[:-1]) // 2])
         each = [present, *(self._judge(path, _PASSES + 1) for path in paths[1:])]
-        chances = softmax(np.add.reduceat(each, starts, axis=1), axis=0)
+        chances = softmax(_TEMPER * np.add.reduceat(each, starts, axis=1), axis=0)
         marks[places] = chances[0] > _CLEAR
         self._cleared |= maximum_filter1d(marks, width) > 0
         return paths, chances, starts
 
     def _doubt(self, nodes: Array, span: float) -> Array:
-        """In log likelihood: how far the spikes fall short of the path, and how far it strays."""
+        """In log likelihood: where the spikes fall short, the path strays or the search wavers."""
         sums, waveform = nodes[:, column.SUMS :], self._waveform
         shortfall = sums[:, column.COUNT] * waveform[column.FIRST_HARMONIC]
         shortfall -= sums[:, column.FIRST_HARMONIC]
         stray = nodes[:, FREQUENCY] - uniform_filter1d(nodes[:, FREQUENCY], int(12 * span))
         strain = stray**2 / (np.mean(stray**2) + 1e-12) / (2 * span)
-        return shortfall * self._slopes / waveform[column.NOISE] + strain
+        return shortfall * self._slopes / waveform[column.NOISE] + strain + _DIP_DOUBT * self._dips
 
     def _smooth(self, nodes: Array) -> None:
         _smooth_stretches(self._motions[self._chosen[0]], nodes, self._edges, 1.0)
