@@ -13,13 +13,14 @@ import psutil
 from pyqtgraph.Qt import QtCore
 
 from benchmarks.common import argument_parser, print_table
+from benchmarks.window_engine import engine_feed
 from benchmarks.window_feed import MadeUpStream, Pending
 from oscitrack.viewers import updates
 from oscitrack.viewers.launch import start_qt
 from oscitrack.viewers.window.main import Window
 
 BLOCK_S = 1024 / 44100  # as from Open Ephys
-_HISTORY_S = 30.0
+_HISTORY_S = 21.0  # which fills the plots
 _HOUR_S = 3600.0
 
 
@@ -73,20 +74,30 @@ def opened(feed: updates.Feed) -> Window:
     return window
 
 
-def frame_rate(channels: int, units: int, speed: float, duration_s: float) -> list[object]:
-    feed = Paced(MadeUpStream(channels, units), duration_s, speed)
-    window = opened(feed)
+def frame_rate(window: Window, duration_s: float) -> list[object]:
     paints, cpu_s = Paints(window), time.process_time()
-    feed.began_s = time.monotonic()
     spin(duration_s)
     cpu_s, gaps_s = time.process_time() - cpu_s, np.diff(paints.times_s)
     window.close()
-    return [
-        f"{channels} channels, 3 AUX, {units} units, at {speed:g}× real time",
-        1 / gaps_s.mean(),
-        1000 * cpu_s / len(paints.times_s),
-        1000 * np.percentile(gaps_s, 99),
-    ]
+    return [1 / gaps_s.mean(), 1000 * cpu_s / len(gaps_s), 1000 * np.percentile(gaps_s, 99)]
+
+
+def with_engine(duration_s: float) -> list[object]:
+    with engine_feed() as feed:
+        window = opened(feed)
+        while window.session.store.now_s < _HISTORY_S:
+            spin(0.1)
+        return [
+            "The engine: 64 channels at 30 kHz, 3 AUX, 16 units",
+            *frame_rate(window, duration_s),
+        ]
+
+
+def made_up(channels: int, units: int, speed: float, duration_s: float) -> list[object]:
+    window = opened(feed := Paced(MadeUpStream(channels, units), duration_s, speed))
+    feed.began_s = time.monotonic()
+    name = f"Made up: {channels} channels, 3 AUX, {units} units, at {speed:g}× real time"
+    return [name, *frame_rate(window, duration_s)]
 
 
 def draw_ms(window: Window) -> float:
@@ -118,7 +129,7 @@ def memory(hours: float) -> list[list[object]]:
     rows: list[list[object]] = []
     for checkpoint_h in (hours / 16, hours / 8, hours / 4, hours / 2, hours):
         while stream.now_s < checkpoint_h * _HOUR_S:
-            feed.news = stream.until(stream.now_s + 5.0)
+            feed.news = stream.until(stream.now_s + 20.0)
             window.session.step()
             start_qt().processEvents()
         rows.append([checkpoint_h, round(psutil.Process().memory_info().rss / 1e6)])
@@ -133,11 +144,11 @@ def report(arguments: argparse.Namespace) -> None:
         rows = memory(1.0 if arguments.quick else 8.0)
         print_table("Memory", ["Hours of data", "Resident MB"], rows)
     if "live" in arguments.parts:
-        streams = (64, 16, 1.0), (64, 16, 10.0), (384, 500, 1.0)
+        streams = (64, 16, 10.0), (384, 500, 1.0)
         print_table(
             "Live",
             ["Stream", "Frames a second", "CPU ms a frame", "99% of gaps under, ms"],
-            (frame_rate(*stream, duration_s) for stream in streams),
+            [with_engine(duration_s), *(made_up(*stream, duration_s) for stream in streams)],
         )
     if "zoom" in arguments.parts:
         header = ["Results", "Median CPU ms a frame", "95th percentile", "Slowest"]

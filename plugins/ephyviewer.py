@@ -20,14 +20,8 @@ def add_to_ephyviewer(
     ----------
     main_viewer : ephyviewer.MainViewer
         The window.
-    data : path, neo.Block, neo.Segment, Results, Track or neo.Epoch
-        As in `view`.
-    segment : int
-        The index of the segment to show, counted through all blocks from 0.
-    threads : int, optional
-        By default, one for each core up to eight.
-    **settings
-        For a recording: those of `analyze`.
+    data, segment, threads, **settings
+        A recording or its results, and how to analyse it, as in `make_docks`.
 
     Returns
     -------

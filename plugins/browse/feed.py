@@ -49,6 +49,8 @@ class BrowseFeed:
     def __init__(self, subject: Subject, segment: int = 0) -> None:
         self._subject = subject
         self._worker: _Worker | None = None
+        self._jobs: list[Job] = []
+        self._news: list[Update] = []
         self._watched = ""
         self._lfp_job: Job | None = None
         self._status: updates.Status | None = None
@@ -85,7 +87,7 @@ class BrowseFeed:
 
     def cancel(self) -> None:
         """Break off the work in hand as soon as it can be, and begin no more."""
-        self._jobs: list[Job] = []
+        self._jobs = []
         if self._worker:
             self._worker.is_cancelled = True
 
@@ -96,7 +98,7 @@ class BrowseFeed:
         self._index, self._jobs_done, self._refusal = index, 0, ""
         self._problems: list[str] = []
         self._lfp_problems: list[str] = []
-        self._news: list[Update] = [
+        self._news = [
             updates.Restart(segment.t_start_s, segment.t_stop_s),
             updates.Segments(tuple(each.title for each in segments), index),
             channels,

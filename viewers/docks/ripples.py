@@ -37,7 +37,7 @@ class RipplePanel(Panel):
         self.signal, self.frequencies, self.profiles = TimePlot(session), TimePlot(session), Plot()
         self.picker, self.readout = self.source_picker(), Readout()
         self._scale = SteadyScale()
-        self._profile_stack = PlotStack([(self.profiles, 1)], ValueAxis("bottom", room=30.0), 36)
+        self._profile_stack = PlotStack([(self.profiles, 1)], ValueAxis("bottom", room=34.0), 36)
         side = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(side)
         grid.setContentsMargins(0, 0, 0, 0)

@@ -98,7 +98,7 @@ class _Cells(QtWidgets.QStyledItemDelegate):
             painter.fillRect(bar, colour)
         painter.setFont(theme.font(15, bold=column == 1 and row.present))
         painter.setPen(theme.colour(theme.TEXT if row.present else theme.MUTED))
-        text = theme.elided(index.data(), painter.fontMetrics(), box.width())
+        text = theme.fitted_name(index.data(), painter.fontMetrics(), box.width())
         painter.drawText(box.adjusted(0, 0, 0, -2), theme.LEFT, text)
 
 

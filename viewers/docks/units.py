@@ -17,6 +17,7 @@ from oscitrack.viewers.updates import LIMB, SPIKES, Choice
 
 _LEAST_ROW_PIXELS = 4
 _NAMED_ROW_PIXELS = 13
+_NAME_WIDTH = VALUE_AXIS_WIDTH - 8
 _MOST_ROWS = 32
 _MOST_TRACKS = 8
 _SHADES = 16
@@ -25,7 +26,7 @@ _SHADES = 16
 def _shades(colour: str) -> Array:
     """From the background up to a colour, as pixels."""
     ends = np.array([theme.colour(name).getRgb()[:3] for name in (theme.BACKGROUND, colour)])
-    mixed = np.linspace(*ends, _SHADES).astype(np.int64)
+    mixed = np.linspace(ends[0], ends[1], _SHADES).astype(np.int64)
     return (0xFF000000 + mixed @ [1 << 16, 1 << 8, 1]).astype(np.uint32)
 
 
@@ -74,7 +75,7 @@ class UnitsPanel(Panel):
         plot.begin(plot.view, (0.0, float(max(count, 1))))
         row_pixels = int(height // max(count, 1))
         names = [
-            (count - row - 0.5, theme.elided(source.name, self._metrics, VALUE_AXIS_WIDTH - 8))
+            (count - row - 0.5, theme.fitted_name(source.name, self._metrics, _NAME_WIDTH))
             for row, source in enumerate(sources if row_pixels >= _NAMED_ROW_PIXELS else ())
         ]
         if sources and not names:  # in the margin, where it hides no spikes

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from functools import lru_cache
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -104,6 +105,14 @@ def tooltip(text: str) -> str:
 def elided(text: str, metrics: QtGui.QFontMetrics, width: float) -> str:
     """Text cut in the middle to fit, since names mostly differ at their ends."""
     return metrics.elidedText(text, QtCore.Qt.TextElideMode.ElideMiddle, int(width))
+
+
+def fitted_name(name: str, metrics: QtGui.QFontMetrics, width: float) -> str:
+    """A name whose words shrink to initials before any number is cut: E3 unit 1, then E3 u1."""
+    for word in sorted(re.findall(r"[^\W\d_]{3,} ?(?=\d)", name), key=len, reverse=True):
+        if metrics.horizontalAdvance(name) > width:
+            name = name.replace(word, word[0], 1)
+    return elided(name, metrics, width)
 
 
 def figure(value: float, digits: int = 1) -> str:

@@ -49,6 +49,9 @@ class Source:
 class Store:
     """The last five minutes of a stream, or the whole of a recording's segment."""
 
+    now_s: float
+    _keep_s: float
+
     def __init__(self) -> None:
         self.status = updates.Status("", "waiting")
         self.channels: updates.Channels | None = None
@@ -62,8 +65,8 @@ class Store:
 
     @property
     def is_empty(self) -> bool:
-        """Whether there is nothing to draw yet."""
-        return not any(self.sources.values())
+        """Whether there is nothing to draw yet, nor a recording's LFP channel to ask for."""
+        return not any(self.sources.values()) and (self.is_live or not self.lfp_names())
 
     @property
     def is_analysing(self) -> bool:
@@ -76,6 +79,12 @@ class Store:
             return tuple(self.sources[LFP])
         names, chosen = self.channels.names, self.channels.choice.lfp
         return self.channels.lfp_sources or tuple(names[index] for index in chosen)
+
+    def kinds(self) -> set[str]:
+        """The kinds of source that have come, or are chosen and will."""
+        chosen = {LIMB: self.channels and self.channels.choice.motion, LFP: self.lfp_names()}
+        come = {LIMB: self.sources[LIMB], SPIKES: self.sources[SPIKES]}
+        return {kind for found in (chosen, come) for kind in found if found[kind]}
 
     def apply(self, update: updates.Update) -> None:
         """Take in one message."""

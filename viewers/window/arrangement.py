@@ -81,7 +81,7 @@ class Arrangement(DockArea):
     def reset(self) -> None:
         """Back to the first layout."""
         self._asked_for.clear()
-        docks = [("dock", title, {}) for title in self.by_title]
+        docks: list[Any] = [("dock", title, {}) for title in self.by_title]
         sizes = [100 * dock.panel.height_share for dock in self.by_title.values()]
         self.restore({"main": ("vertical", docks, {"sizes": sizes}), "float": []}, ())
 

@@ -138,8 +138,9 @@ class Window(QtWidgets.QWidget):
         button.setMenu(self.docks_menu)
         button.setPopupMode(button.ToolButtonPopupMode.InstantPopup)
         self.picture_button = add("Save picture", self.ask_where_to_save, "Ctrl+S")
-        for widget in (self, *self.docks.by_title.values()):  # floating docks take keys too
-            widget.addActions(self.toolbar.shortcuts)
+        self.addActions(self.toolbar.shortcuts)
+        for dock in self.docks.by_title.values():  # so that a floating one takes keys too
+            dock.addActions(self.toolbar.shortcuts)
 
     def _take_up_layout(self) -> None:
         self.resize(self.sizeHint())
@@ -156,7 +157,7 @@ class Window(QtWidgets.QWidget):
         if store.is_empty:
             self.waiting.tell(store.status)
         else:
-            self.docks.make_way([kind for kind in store.sources if self.session.names(kind)])
+            self.docks.make_way(store.kinds())
         self._pages.setCurrentWidget(self.waiting if store.is_empty else self.docks)
         self.channels_button.setVisible(store.channels is not None and bool(store.channels.names))
         self.toolbar.tell()

@@ -69,7 +69,7 @@ def load_layout(titles: Collection[str]) -> Layout | None:
 
 def _container(node: Any, unplaced: list[str]) -> tuple[str, Any, dict[str, Any]]:
     kind, children, state = node
-    built = []
+    built: list[tuple[str, Any, dict[str, Any]]] = []
     for child in children:
         if child[0] == "dock":
             unplaced.remove(child[1])

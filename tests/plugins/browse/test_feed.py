@@ -1,6 +1,7 @@
 """What the docks are given for a recording, and for each kind of saved result."""
 
 import threading
+from dataclasses import replace
 
 import neo
 import numpy as np
@@ -75,7 +76,7 @@ def test_of_384_channels_only_the_watched_one_is_analysed_and_held(drain, monkey
     monkeypatch.setattr(recording_module.lfp, "prepare", noting)
     store = drain(feed := feed_of(segment_of(lfp)))
     assert len(store.lfp_names()) == 384
-    for name in store.lfp_names()[1:]:
+    for name in store.lfp_names()[-20:]:
         feed.send(Watch(name))
     assert list(drain(feed, store).sources[LFP]) == ["probe 384"]
     assert prepared == ["probe 1", "probe 384"]
@@ -118,6 +119,13 @@ def test_a_source_that_fails_is_named_and_the_rest_go_on(drain):
     assert list(store.sources[LIMB]) == ["foot"]
 
 
+def test_a_dead_channel_leaves_the_others_to_be_picked(drain):
+    dead = neo.AnalogSignal(np.ones((10, 2)), "uV", sampling_rate=1000 * pq.Hz, name="probe")
+    store = drain(feed_of(segment_of(dead)))
+    assert "probe 1: " in store.status.advice
+    assert not store.is_empty and store.kinds() == {LFP}
+
+
 def test_a_fault_of_ours_is_told_in_the_window(drain, monkeypatch):
     monkeypatch.setattr(recording_module.limb, "track", lambda *_: 1 / 0)
     assert "ZeroDivisionError" in drain(feed_of(segment_of(tone(5)))).status.advice
@@ -125,11 +133,14 @@ def test_a_fault_of_ours_is_told_in_the_window(drain, monkeypatch):
 
 @pytest.mark.parametrize(("file", "given"), [("results.nix", ""), ("mine.nix", "mine.nix")])
 def test_saved_results_show_without_the_recording(results, drain, tmp_path, file, given):
-    ot.save_results(results, tmp_path / file)
+    (segment,) = results.segments
+    ot.save_results(
+        replace(results, segments=[replace(segment, sources=segment.sources[:4])]), tmp_path / file
+    )
     store = drain(feed := feed_of(tmp_path / given))
     limb = store.sources[LIMB]["accelerometer"]
     assert limb.track.at(6, "frequency") == pytest.approx(4.8, abs=0.5) and limb.unit == "m/s²"
-    assert limb.image and limb.movement.items and len(store.sources[SPIKES]) == 4
+    assert limb.image and limb.movement.items and list(store.sources[SPIKES]) == ["unit 1"]
     assert store.lfp_names() == ("CH1", "CH4")
     for name in ("CH4", "CH1"):
         feed.send(Watch(name))

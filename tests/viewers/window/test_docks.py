@@ -111,6 +111,13 @@ def test_units_appear_by_themselves_sorted_by_presence_and_then_locking(open_win
     assert names(window) == ["quiet", "own", "locked"]
 
 
+def test_long_names_keep_the_numbers_that_tell_them_apart(open_window):
+    tracks = (track(SPIKES, f"Electrode {number} unit 1", 5.0) for number in (11, 12))
+    window = open_window(*RUNNING, *tracks, Clock(20.0))
+    first, second = (text for _, text in window.units.raster.axis.labels())
+    assert first.startswith("E11 ") and second.startswith("E12 ")
+
+
 def test_rows_do_not_trade_places_over_a_flicker(open_window):
     def locking(first, second):
         return updates.Locking("a", "hand", first), updates.Locking("b", "hand", second)
