@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from benchmarks.common import argument_parser, dataset
 from benchmarks.limb_data import KINDS, RATE_HZ, Record, as_acceleration, read_pads
 from oscitrack.processing.limb import movement_model as models
-from oscitrack.processing.limb.activity import Activity, Sensor
+from oscitrack.processing.limb.activity import BANDS_HZ, Activity, Sensor
 from oscitrack.processing.limb.scale import TREMOR_BAND
 from oscitrack.processing.limb.tracker import track_smoothed
 
@@ -28,19 +28,18 @@ def frames_of(values: np.ndarray, sensor: str) -> tuple[np.ndarray, np.ndarray]:
     return power, track.presence[activity.centres(0, len(power))].astype(float)
 
 
-def examples(records: list[Record], sensor: str) -> tuple[list[Record], np.ndarray, np.ndarray]:
-    """Each example's record, power and presence. Accelerometers come with gravity and without."""
-    random = np.random.default_rng(0)
-    if sensor == "gyroscope":
-        frames = [frames_of(record.gyro, sensor) for record in records]
-    else:
-        frames = [
-            frames_of(as_acceleration(record.gyro, random, gravity, random.random() < 0.8), sensor)
-            for gravity in (False, True)
-            for record in records
-        ]
+def examples(records: list[Record], sensor: str, axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each record's power and presence. Half of the accelerometers feel gravity."""
+    random, frames = np.random.default_rng(0), []
+    for record in records:
+        values = record.gyro
+        if sensor == "accelerometer":
+            values = as_acceleration(values, random, random.random() < 0.5, random.random() < 0.8)
+        if axes < 3:
+            values = values[:, random.permutation(3)[: random.integers(1, 3)]]
+        frames.append(frames_of(values, sensor))
     power, presence = map(np.array, zip(*frames, strict=True))
-    return records * (len(frames) // len(records)), power, presence
+    return power, presence
 
 
 def fit(records: list[Record], power: np.ndarray, presence: np.ndarray) -> models.Model:
@@ -75,14 +74,20 @@ def _logistic(features: np.ndarray, kinds: np.ndarray, weights: np.ndarray) -> n
 def as_json(fitted: dict[str, models.Model]) -> str:
     """One feature on each line, with its weights for rest, posture and movement."""
 
-    def table(names: list[str], weights: np.ndarray) -> str:
+    def table(weights: np.ndarray, *more: str) -> str:
+        measures = ("level", "level with tremor", *more)
+        bands = [f"{low}-{high} Hz" if low != high else f"{low} Hz" for low, high in BANDS_HZ]
+        if len(weights) > 2 + len(measures) * len(bands):
+            bands += [f"{band} across" for band in bands]
+        names = ["constant", "presence", *(f"{m}, {band}" for m in measures for band in bands)]
         rows = zip(names, weights.round(3).tolist(), strict=True)
         return "{\n" + ",\n".join(f'    "{name}": {json.dumps(row)}' for name, row in rows) + "}"
 
     blocks = [
-        f'"{sensor}": {{\n  "moment": {table(models.MOMENT_FEATURES, model.moment)},\n'
-        f'  "phase": {table(models.PHASE_FEATURES, model.phase)}}}'
-        for sensor, model in fitted.items()
+        f'"{name}": {{\n  "moment": {table(model.moment)},\n  "phase": '
+        + table(model.phase, "mean over level", "level over quietest")
+        + "}"
+        for name, model in fitted.items()
     ]
     return "{\n" + ",\n".join(blocks) + "\n}\n"
 
@@ -95,7 +100,11 @@ def main() -> None:
     records = [
         r for r in read_pads(dataset(arguments, "pads_gyro")) if r.fold != arguments.held_out
     ]
-    fitted = {name: fit(*examples(records, name)) for name in ("gyroscope", "accelerometer")}
+    fitted = {
+        models.model_name(sensor, axes): fit(records, *examples(records, sensor, axes))
+        for sensor in ("gyroscope", "accelerometer")
+        for axes in (3, 1)
+    }
     arguments.output.write_text(as_json(fitted), "utf-8")
 
 

@@ -1,6 +1,7 @@
 """Fit the network that scores tremor candidates, leaving a third of the people out."""
 
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,7 @@ def fit(frames: np.ndarray, fill: np.ndarray, truth: np.ndarray, epochs: int) ->
     sizes = (evidence.FEATURES, *HIDDEN, 1)
     layers = [
         (random.normal(0, before**-0.5, (before, after)).astype("f4"), np.zeros(after, "f4"))
-        for before, after in zip(sizes[:-1], sizes[1:], strict=True)
+        for before, after in pairwise(sizes)
     ]
     layers[-1][1][:] = -4
     parameters = [array for layer in layers for array in layer]

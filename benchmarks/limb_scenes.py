@@ -132,7 +132,7 @@ class Scenes:
             ratio = _power(background)[near].sum() / _power(tremor).sum()
         tremor = tremor * np.sqrt(ratio * 10 ** (self.random.uniform(*range_db) / 10))
         if self._chance(0.3):
-            gate = 1.0 * (_TIME > self.random.uniform(2, 8))
+            gate = 1.0 * (self.random.uniform(2, 8) < _TIME)
             gate = gaussian_filter1d(self._pick([gate, 1 - gate]), self._between(1, 20))
             tremor = tremor * gate[:, None]
             truth = np.where(gate > 0.7, truth, np.where(gate < 0.02, 0.0, np.nan))

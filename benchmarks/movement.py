@@ -9,10 +9,21 @@ import quantities as pq
 
 import oscitrack as ot
 from benchmarks.common import argument_parser, dataset, print_table
+from benchmarks.fit_movement import examples, fit
 from benchmarks.limb import HELD_OUT
-from benchmarks.limb_data import KINDS, RATE_HZ, as_acceleration, read_pads, read_phone, read_walks
+from benchmarks.limb_data import (
+    FOLDS,
+    KINDS,
+    RATE_HZ,
+    Record,
+    as_acceleration,
+    read_pads,
+    read_phone,
+    read_walks,
+)
 from oscitrack.processing.limb.activity import Sensor
 from oscitrack.processing.limb.causal_movement import CausalMovementClassifier
+from oscitrack.processing.limb.movement_model import phase_features
 
 _UNITS = {"gyroscope": "rad/s", "accelerometer": "m/s**2"}
 
@@ -39,10 +50,31 @@ def kind_of(values: np.ndarray, sensor: str, way: str) -> int:
     return KINDS.index(totals.most_common(1)[0][0])
 
 
+def report_folds(records: list[Record]) -> None:
+    """Refit the gyroscope's model without each third of the people in turn, and test it on them."""
+    power, presence = examples(records, "gyroscope", 3)
+    truth, folds, clear = np.array([(KINDS.index(r.kind), r.fold, r.clear) for r in records]).T
+    right = np.zeros(len(records), bool)
+    for fold in range(FOLDS):
+        new = folds == fold
+        model = fit([r for r in records if r.fold != fold], power[~new], presence[~new])
+        scores = phase_features(power[new], presence[new]) @ model.phase
+        right[new] = scores.argmax(axis=1) == truth[new]
+    groups = {**{str(fold): folds == fold for fold in range(FOLDS)}, "each in turn": folds >= 0}
+    rows = [
+        [name, *(f"{right[g].mean():.1%} of {g.sum()}" for g in (group, group & (clear > 0)))]
+        for name, group in groups.items()
+    ]
+    print_table("Gyroscope, refitted", ["Third left out", "All", "With clear tremor"], rows)
+
+
 def main() -> None:
     arguments = argument_parser(__doc__).parse_args()
     warnings.simplefilter("ignore", ot.InputWarning)  # some records are clipped
-    records = [r for r in read_pads(dataset(arguments, "pads_gyro")) if r.fold == HELD_OUT]
+    records = read_pads(dataset(arguments, "pads_gyro"))
+    if not arguments.quick:
+        report_folds(records)
+    records = [record for record in records if record.fold == HELD_OUT]
     truth = np.array([KINDS.index(record.kind) for record in records])
     clear, random = np.array([record.clear for record in records]), np.random.default_rng(1)
     gyros = [record.gyro for record in records]

@@ -19,7 +19,7 @@ from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.activity import Activity, Sensor
 from oscitrack.processing.limb.movement import CLASSES, Classifier, Verdict
-from oscitrack.processing.limb.movement_model import KINDS, model_for
+from oscitrack.processing.limb.movement_model import KINDS, fitted_model, model_name
 from oscitrack.processing.limb.papers.classifier import NO_CLASS, classify_by_paper, majority
 
 NO_DATA = "no_data"
@@ -101,7 +101,8 @@ def classify_motion(
     signal = motion.signal
     sensor = movement_sensor(signal.units, motion.sensor, motion.source)
     activity = Activity(signal.rate_hz, signal.shape[1], sensor)
-    classifier = Classifier(chunks(signal), presence.magnitude[:, 0], activity, model_for(sensor))
+    model = fitted_model(model_name(sensor.kind, signal.shape[1]))
+    classifier = Classifier(chunks(signal), presence.magnitude[:, 0], activity, model)
     spans = classifier.find_phases() if phases is None else _in_samples(phases, motion)
     verdicts = [classifier.label(start, stop) for start, stop in spans]
     return _as_epoch(motion, phases, spans, verdicts, {"method": None, "sensor": sensor.kind})

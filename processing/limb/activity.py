@@ -15,6 +15,8 @@ BANDS_HZ = ((0.5, 0.5), (1, 1), (2, 2), (3, 3), (4, 5), (6, 8), (9, 12))
 
 _LEVER_M = 0.25  # from the joint to the sensor
 _MOST_LOST = 0.25  # of a window; less is interpolated
+_FAST_HZ = 3
+_LEAST_ACROSS = 0.01  # of a band's power; no limb turns about one axis more exactly
 _FLOOR = 1e-8  # (rad/s)², below any sensor's noise
 
 
@@ -32,7 +34,11 @@ class Sensor(NamedTuple):
 
 
 class Frames(NamedTuple):
-    """Windows of a second, four to a second. Both arrays are NaN where too much is lost."""
+    """Windows of a second, four to a second. Both arrays are NaN where too much is lost.
+
+    With three axes the bands come twice: in all, and then across the main axis of the fast motion.
+    A supported forearm can only roll, with tremor or without, while a raised one also sways.
+    """
 
     power: Array  # (frames, bands), in (rad/s)² a bin
     gravity: Array  # (frames, 3), in g; NaN also where the signal holds none
@@ -57,6 +63,7 @@ class Activity:
         members = np.array([(frequencies >= low) & (frequencies <= high) for low, high in BANDS_HZ])
         means = members / members.sum(axis=1, keepdims=True) * MOST_AXES / axes
         self._to_bands = [(means / _response(sensor.kind, seen, g)).T for g in (0.0, GRAVITY)]
+        self._columns = len(BANDS_HZ) * (2 if axes == MOST_AXES else 1)
         self._waiting = np.empty((0, axes))
 
     def centres(self, first: int, count: int) -> Array:
@@ -69,20 +76,19 @@ class Activity:
         count = max(0, (len(values) - self.window) // self.hop + 1)
         self._waiting = values[count * self.hop :].copy()
         if not count:
-            return Frames(np.empty((0, len(BANDS_HZ))), np.empty((0, MOST_AXES)))
+            return Frames(np.empty((0, self._columns)), np.empty((0, MOST_AXES)))
         windows = sliding_window_view(values, self.window, axis=0)[:: self.hop].copy()
         if not np.isfinite(values).all():
             _bridge(windows)
         sums = (windows.reshape(-1, self.window) @ self._weights).reshape(*windows.shape[:2], -1)
-        level = sums[:, :, 0]
-        power = (sums[:, :, 1:] ** 2).sum(axis=1).reshape(count, 2, -1).sum(axis=1)
-        to_si = self._to_si(level, power)
+        level, power = sums[:, :, 0], _powers(sums[:, :, 1:].reshape(*windows.shape[:2], 2, -1))
+        to_si = self._to_si(level, power[:, 0])
         gravity = np.zeros((count, MOST_AXES))
         gravity[:, : level.shape[1]] = level * to_si / GRAVITY
         felt = (np.linalg.norm(gravity, axis=1) > 0.5) | self._sensor.has_offset
         felt &= self._sensor.kind == "accelerometer"
         gravity[~felt] = np.nan
-        plain, tilted = (power @ to_bands for to_bands in self._to_bands)
+        plain, tilted = ((power @ bands).reshape(count, -1) for bands in self._to_bands)
         return Frames(np.where(felt[:, None], tilted, plain) * to_si**2 + _FLOOR, gravity)
 
     def _to_si(self, level: Array, power: Array) -> float:
@@ -92,6 +98,17 @@ class Activity:
             steady = self._sensor.kind == "accelerometer" and size > 3 * swing
             self._sensor = self._sensor._replace(to_si=GRAVITY / float(size) if steady else 1.0)
         return self._sensor.to_si or 1.0
+
+
+def _powers(spectra: Array) -> Array:
+    """From (frames, axes, real and imaginary, bins) to (frames, in all and across, bins)."""
+    power = np.einsum("fapb,fapb->fb", spectra, spectra)
+    if spectra.shape[1] < MOST_AXES:
+        return power[:, None]
+    fast = np.nan_to_num(spectra[..., _FAST_HZ:]).reshape(len(spectra), MOST_AXES, -1)
+    main = np.linalg.eigh(fast @ fast.swapaxes(1, 2))[1][:, :, -1]
+    along = (np.einsum("fa,fapb->fpb", main, spectra) ** 2).sum(axis=1)
+    return np.stack([power, np.maximum(power - along, _LEAST_ACROSS * power)], axis=1)
 
 
 def _response(kind: str, frequency_hz: Array, gravity: float) -> Array:

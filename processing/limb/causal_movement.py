@@ -45,7 +45,7 @@ class CausalMovementClassifier:
     ) -> None:
         self._decimator = motion_decimator(rate_hz, channels, band)
         self._activity = Activity(self._decimator.rate_hz, channels, sensor)
-        self._model = models.model_for(sensor)
+        self._model = models.fitted_model(models.model_name(sensor.kind, channels))
         self._waiting: deque[tuple[Array, Array]] = deque()  # frames ahead of the presence
         self._presence = np.empty(0, np.float32)  # from the start of the next frame
         self._frame = 0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.limb.activity import BANDS_HZ, Sensor
+from oscitrack.processing.limb.scale import MOST_AXES
 
 KINDS = ("rest", "postural", "kinetic")
 REST, POSTURAL, KINETIC = range(3)
@@ -26,15 +26,6 @@ _TURNED_ODDS, _UNTURNED_ODDS = 3.0, -1.5
 _SURE_FRAMES = 4.0
 
 
-def _named(*levels: str) -> list[str]:
-    bands = [f"{low}-{high} Hz" if low != high else f"{low} Hz" for low, high in BANDS_HZ]
-    return ["constant", "presence", *(f"{level}, {band}" for level in levels for band in bands)]
-
-
-MOMENT_FEATURES = _named("level", "level with tremor")
-PHASE_FEATURES = _named("level", "level with tremor", "mean over level", "level over quietest")
-
-
 class Model(NamedTuple):
     """Weights shaped (features, kinds)."""
 
@@ -42,29 +33,28 @@ class Model(NamedTuple):
     phase: Array
 
 
-def model_for(sensor: Sensor) -> Model:
-    """The weights that come with the package. Accelerometers have their own, for their noise."""
-    return _fitted("accelerometer" if sensor.kind == "accelerometer" else "gyroscope")
+def model_name(kind: str, axes: int) -> str:
+    """Which weights suit a sensor. Accelerometers have their own, for their noise."""
+    name = "accelerometer" if kind == "accelerometer" else "gyroscope"
+    return f"{name}, {'three' if axes == MOST_AXES else 'fewer'} axes"
 
 
 @cache
-def _fitted(name: str) -> Model:
+def fitted_model(name: str) -> Model:
+    """The weights that come with the package."""
     text = files("oscitrack.processing.limb").joinpath("movement.json").read_text("utf-8")
     tables = json.loads(text)[name]
-    return Model(
-        np.array([tables["moment"][feature] for feature in MOMENT_FEATURES]),
-        np.array([tables["phase"][feature] for feature in PHASE_FEATURES]),
-    )
+    return Model(*(np.array(list(tables[part].values())) for part in Model._fields))
 
 
 def moment_features(power: Array, presence: Array) -> Array:
-    """`MOMENT_FEATURES` of each frame. A level is in tenfold steps of speed from 0.01 rad/s."""
+    """1, presence, each band's level (log10 of speed over 0.01 rad/s), and presence × level."""
     level, tremor = np.log10(power / _TYPICAL_POWER) / 2, presence[..., None]
     return np.concatenate([np.ones_like(tremor), tremor, level, tremor * level], axis=-1)
 
 
 def phase_features(power: Array, presence: Array) -> Array:
-    """`PHASE_FEATURES` of a stretch of frames, from three means of each band's power."""
+    """`moment_features` of a stretch's geometric mean, and how far its other two means lie."""
     typical = np.exp(np.log(power).mean(axis=-2))
     mean, quietest = power.mean(axis=-2), 1 / (1 / power).mean(axis=-2)
     ratios = np.concatenate([mean / typical, typical / quietest], axis=-1)
