@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from oscitrack.cli.reading import add_reading_arguments
+from oscitrack.cli.reading import add_reading_arguments, reading_options
 from oscitrack.cli.settings import add_settings_arguments, chosen_settings
 from oscitrack.neo_adapters.analysis.settings import Settings, values_of
 from oscitrack.processing.errors import InputError, notify
@@ -25,13 +25,11 @@ _SETTINGS = (
     "sensitivity",
     "full_tracks",
 )
-# Flags that mean something for some sources only.
+# Flags that mean something for some sources only. The other reading flags are for a replay.
 _ONLY_WITH = {
     "heartbeat": ["open_ephys"],
     "speed": ["replay"],
     "loop": ["replay"],
-    "format": ["replay"],
-    "sorting": ["replay"],
     "sampling_rate": ["replay", "lsl"],
 }
 
@@ -98,7 +96,8 @@ def replay_in_window(path: Path) -> None:
 
 
 def _refuse_stray_flags(arguments: argparse.Namespace) -> None:
-    for name, sources in _ONLY_WITH.items():
+    only_with = {name: ["replay"] for name in reading_options(arguments)} | _ONLY_WITH
+    for name, sources in only_with.items():
         is_given = getattr(arguments, name, None) is not None
         if is_given and all(getattr(arguments, source) is None for source in sources):
             flags = [f"--{word.replace('_', '-')}" for word in (name, *sources)]

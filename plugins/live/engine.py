@@ -26,7 +26,7 @@ _COMPILING = (
 )
 _NO_NAMES = (
     "No channel names arrive, so no motion is tracked. Pick the accelerometer's channels in the "
-    "window, or give their positions, as in --motion 33,34,35."
+    "window, or give their positions, as in --motion 33,34,35 (MOTION, in the script)."
 )
 
 

@@ -1,7 +1,7 @@
 """A motion sensor, or a group of LFP channels, with the causal trackers that follow it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -68,12 +68,17 @@ class LimbFollower(Follower):
         self._tracker = CausalLimbTracker(rate_hz, axes, band=band)
         sensor = movement_sensor(chosen.unit, chosen.sensor, chosen.names[0])
         self._classifier = CausalMovementClassifier(rate_hz, axes, sensor=sensor, band=band)
+        self._unclassified: list[tuple[Array, Estimate]] = []
         self._rails = chosen.rails
 
     def _follow(self, raw: Raw, step: Step) -> None:
         estimate = self._tracker.process(raw.values)
         self._add_track(estimate, step)
-        self._add_movement(self._classifier.process(raw.values, estimate), step)
+        step.effort += bool(len(estimate))
+        # The classifier waits for presence anyway, and a block after that the tracker is idle.
+        if self._unclassified and len(self._unclassified[-1][1]):
+            self._classify(step)
+        self._unclassified.append((raw.values, estimate))
         if self._is_clipped(raw.values):
             stop_s = raw.start_s + len(raw.values) / raw.rate_hz
             step.clipped.append(Span(self.subject.names[0], raw.start_s, stop_s, "clipped"))
@@ -82,11 +87,19 @@ class LimbFollower(Follower):
         """Add the rest."""
         estimate = self._tracker.finish()
         self._add_track(estimate, step)
+        self._classify(step)
         self._add_movement(self._classifier.finish(estimate), step)
 
-    def _add_movement(self, spans: Iterable[tuple[float, float, str]], step: Step) -> None:
+    def _classify(self, step: Step) -> None:
+        """Of the estimates that are held, only the last can have values."""
+        if held := self._unclassified:
+            values, self._unclassified = np.concatenate([values for values, _ in held]), []
+            self._add_movement(self._classifier.process(values, held[-1][1]), step)
+
+    def _add_movement(self, spans: Sequence[tuple[float, float, str]], step: Step) -> None:
         (name,), origin_s = self.subject.names, self._origin_s
         step.movement += [Span(name, origin_s + a, origin_s + b, label) for a, b, label in spans]
+        step.effort += 3 * bool(spans)
 
     def _is_clipped(self, values: Array) -> bool:
         if self._rails is None:
@@ -128,6 +141,7 @@ class LfpFollower(Follower):
     def _add_ripples(self, found: Detections, step: Step) -> None:
         origin_s, delay_s = self._origin_s, self._decimator.delay_s
         step.ripple_onsets_s += [origin_s + onset.time_s + delay_s for onset in found.onsets]
+        step.effort += 2 * bool(found.ripples or found.rejected)
         for event in found.ripples:
             name = self.subject.names[event.channel_index]
             step.ripples.append(FoundRipple(self.subject, name, shifted_ripple(event, origin_s)))

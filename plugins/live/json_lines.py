@@ -166,4 +166,5 @@ class Notes(Output):
 
     def _say(self, text: str) -> None:
         if self._file:
+            text = "".join(filter(str.isprintable, text))  # it may quote names from the network
             print(f"note: {text}", file=self._file, flush=True)

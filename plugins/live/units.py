@@ -16,11 +16,12 @@ from oscitrack.processing.coupling.running import RunningLocking
 from oscitrack.processing.errors import notify
 from oscitrack.processing.estimate import Estimate
 from oscitrack.processing.spikes.causal import CausalSpikeTracker
-from oscitrack.viewers.updates import LIMB, SPIKES, Locking, Spikes
+from oscitrack.viewers.updates import SPIKES, Locking, Spikes
 
 MOST_UNITS = 2000
 
-_TURN_S = 0.1
+# A turn has a fixed cost, so many units each get fewer.
+_TURNS_A_SECOND, _SHORTEST_ROUND_S, _LONGEST_ROUND_S = 80, 0.1, 0.2
 _HOLD_S = 0.05  # how late a spike may come and still be counted at its own time
 _LOOK_BACK_S = 10.0  # a unit that shows itself this soon is tracked from the very start
 _WAIT_FOR_SORTED_S = 2.0
@@ -69,14 +70,14 @@ class Units:
             self._advance(self._queue[-1], until_s - _HOLD_S, step)
 
     def _turns(self, until_s: float, step: Step) -> int:
-        """Blocks that had other heavy work are spared, until every unit is owed a turn."""
+        """Fewer in a block that had other work, unless every unit is owed one."""
         count = len(self._queue)
-        share, self._until_s = count * (until_s - self._until_s) / _TURN_S, until_s
+        round_s = min(max(count / _TURNS_A_SECOND, _SHORTEST_ROUND_S), _LONGEST_ROUND_S)
+        share, self._until_s = count * (until_s - self._until_s) / round_s, until_s
         self._owed = min(self._owed + share, 2 * count)
-        is_busy = step.ripples or any(subject.kind == LIMB for subject, _ in step.tracks)
-        if is_busy and self._owed < count:
-            return 0
-        turns = min(int(self._owed), math.ceil(_CATCHING_UP * share), count)
+        room = math.ceil(_CATCHING_UP * share) - step.effort
+        least = math.ceil(share) if self._owed >= count else 0
+        turns = min(max(room, least), int(self._owed), count)
         self._owed -= turns
         return turns
 

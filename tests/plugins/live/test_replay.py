@@ -12,6 +12,8 @@ from oscitrack.plugins.live import replay
 from oscitrack.plugins.live.replay import ReplaySource
 from oscitrack.plugins.live.source import Packet
 from oscitrack.processing.estimate import arrays_of
+from oscitrack.processing.limb.activity import Sensor
+from oscitrack.processing.limb.causal_movement import CausalMovementClassifier
 from oscitrack.viewers.updates import LFP, LIMB, SPIKES
 from tests.plugins.live.support import follow
 
@@ -45,6 +47,11 @@ def test_live_results_equal_the_causal_results_from_the_file(block, block_s):
     units = {subject.names[0]: estimate for subject, estimate in recorder.tracks(SPIKES)}
     for train in segment.spiketrains:
         assert_same(units[train.name], ot.track_spike_tremor(train, causal=True))
+    tracker = ot.CausalLimbTracker(2000.0, 3)
+    classifier = CausalMovementClassifier(2000.0, 3, sensor=Sensor("accelerometer", 1.0))
+    spans = classifier.process(motion.magnitude, tracker.process(motion.magnitude))
+    spans += classifier.finish(tracker.finish())
+    assert [span[1:] for span in recorder.every("movement")] == spans != []
     detector = ot.CausalRippleDetector(6000.0, 4)
     ripples = detector.process(lfp.magnitude).ripples + detector.finish().ripples
     assert ripples
