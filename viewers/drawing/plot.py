@@ -17,6 +17,7 @@ from oscitrack.viewers.drawing.axes import ValueAxis
 
 Hint = QtGui.QPainter.RenderHint
 _FAR_PIXELS = 1e4
+_FADING = (0.0, 0.25, 1.0), (0.25, 0.5, 0.6), (0.5, np.inf, 0.3)  # by share of the height
 
 
 class Plot(pg.GraphicsWidget):
@@ -77,15 +78,18 @@ class Plot(pg.GraphicsWidget):
             self._path(self.x_of(x).repeat(2), down, "finite", theme.colour(colour), 0)
 
     def band(self, x: Array, low: Array, high: Array, colour: str, opacity: float) -> None:
-        """The area between two curves, broken at NaN."""
+        """The area between two curves, broken at NaN. It is fainter where it is wide."""
         if not np.isfinite(low).any():
             return
         ratio = self._pixel_ratio()
         columns = (np.arange(round(self.pixels * ratio)) + 0.5) / ratio
         edges = [np.interp(columns, self.x_of(x), edge, np.nan, np.nan) for edge in (low, high)]
-        kept = np.isfinite(edges[0] + edges[1])
-        down = self.y_of(np.column_stack(edges)[kept].ravel())
-        self._path(columns[kept].repeat(2), down, "pairs", theme.colour(colour, opacity), 0)
+        down = self.y_of(np.column_stack(edges))
+        shares = (down[:, 0] - down[:, 1]) / self.size().height()
+        for least, most, strength in _FADING:
+            if (kept := (least <= shares) & (shares < most)).any():
+                ink = theme.colour(colour, opacity * strength)
+                self._path(columns[kept].repeat(2), down[kept].ravel(), "pairs", ink, 0)
 
     def spans(self, starts: Array, stops: Array, colour: str, opacity: float = 1.0) -> None:
         """Stripes of full height, each at least a pixel wide. Those that touch are merged."""
