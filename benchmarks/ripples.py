@@ -12,6 +12,8 @@ from benchmarks.ripples_scenes import ARTEFACTS, RATE_HZ, SHAPES, Scene, scenes
 
 Detector = Callable[[Scene], np.ndarray]  # starts and stops, in seconds
 
+_MEASURES = ("peak_time_s", "peak_amplitude", "peak_frequency_hz", "frequency_slope_hz_per_s")
+
 
 def kay_spans(values: np.ndarray, rate_hz: float) -> np.ndarray:
     """ripple_detection's own filter, and its Kay detector at 3 s.d."""
@@ -51,6 +53,22 @@ def _offline_rows(arguments: argparse.Namespace) -> Iterator[list[object]]:
         ]
 
 
+def _measure_rows(arguments: argparse.Namespace) -> Iterator[list[object]]:
+    for height in (5, 8):
+        made = scenes(arguments, height)
+        for method in (None, "adks"):
+            errors = []
+            for scene in made:
+                found = ot.detect_ripples(scene.signal, method=method).array_annotations
+                for ripple in scene.ripples:
+                    row = np.abs(found["peak_time_s"] - ripple.peak_s).argmin()
+                    truth = ripple.peak_s, height, ripple.frequency_hz, ripple.slope_hz_per_s
+                    errors.append(np.array([found[name][row] for name in _MEASURES]) - truth)
+            found_errors = np.array([error for error in errors if abs(error[0]) < 0.05])
+            rms = np.sqrt(np.mean(found_errors**2, axis=0)) * [1000, 1, 1, 1]
+            yield [height, method or "default", *rms.tolist()]
+
+
 def causal_row(made: list[Scene]) -> list[str]:
     """Delays are from where the true envelope passes 2 s.d. to the sample that gave the onset."""
     delays_s, false, finished = [], 0, {}
@@ -83,6 +101,18 @@ def main() -> None:
         "Detection",
         ["Height", "Shape", "Artefacts", "Recall", "False a minute", "Kay: recall", "Kay: false"],
         _offline_rows(arguments),
+    )
+    print_table(
+        "RMS error of each event's measures",
+        [
+            "Height",
+            "Method",
+            "Peak time (ms)",
+            "Amplitude (s.d.)",
+            "Frequency (Hz)",
+            "Slope (Hz/s)",
+        ],
+        _measure_rows(arguments),
     )
     cases = [(5, "none"), *((8, artefact) for artefact in ARTEFACTS)]
     onsets = ["Onsets: recall", "False a minute", "Delay in ms: median (10% to 90%)"]

@@ -167,8 +167,8 @@ def report_surveys(signal: LazySignal, unusable: Sequence[int], surveys: Sequenc
         )
     if unusable:
         notify(f"Left out because constant or missing: {names}.")
-    if lines := sorted({round(hz / 10) * 10 for found in surveys for hz in found.hum_hz}):
-        notify(f"Mains hum was cancelled at {', '.join(map(str, lines))} Hz.")
+    if lines := sorted({round(hz) for found in surveys for hz in found.hum_hz}):
+        notify(f"Steady lines, such as mains hum, were cancelled at {str(lines)[1:-1]} Hz.")
 
 
 def track_channels(
@@ -193,7 +193,7 @@ def track_channels(
         if varies(working, column):
             if method is not None or lag_s is not None:
                 tracker = _stream(working.rate_hz, band, method, settings, lag_s)
-            elif found := survey(read, length, layout, lone_lines=False):
+            elif found := survey(read, length, layout, any_line=False):
                 surveys.append(found)
                 tracker = found.tracker(opening(read, length, layout))
         if tracker is None:

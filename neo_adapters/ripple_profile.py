@@ -191,7 +191,7 @@ def _courses(
     if method is not None:
         taps_s = paper_tracker(method, rate_hz, 1, band, settings, lag_s=0.0).delay_s
         after_s = before_s = after_s + taps_s
-    elif not (found := survey(read, length, make_bank(rate_hz, band), lone_lines=True)):
+    elif not (found := survey(read, length, make_bank(rate_hz, band), any_line=True)):
         return courses
     elif len(found.hum_hz):
         before_s += _HUM_MARGIN_S

@@ -201,7 +201,7 @@ class _Search:
             table = event_table.from_spans(events, track, sd)
         else:
             layout = make_bank(working.rate_hz, self.band)
-            if not (found := survey(read, length, layout, lone_lines=True, spans=spans)):
+            if not (found := survey(read, length, layout, any_line=True, spans=spans)):
                 return None
             found, sd = (found, found.baseline_sd) if sd is None else (found.scaled_to(sd), sd)
             table = find_events(read, length, found, self.threshold)

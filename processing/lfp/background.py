@@ -21,7 +21,9 @@ MEASURED, FLOOR, USUAL = range(3)
 _MOST_FRAMES = 3000
 _STRETCHES = 24
 _EVENT_RATIO = 7.0  # noise passes this in one frame of a hundred
-_WIDEST_PEAK_BINS = 9
+_PEAK_BINS = 9
+_LOG_FILTERED = 4.0  # unfiltered, a field potential is weaker in the band than below it
+_LOG_RANGE = 9.0  # below this lies the window's own leakage, whose shape means nothing
 _RIDGE_BINS = 3
 _USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
 _MEMORY_WINDOWS = 250.0  # 20 s for ripples
@@ -116,23 +118,33 @@ def complete(background: Array, bank: Bank, windows: float) -> None:
                 sxx, sxy = sxx + x[index] ** 2, sxy + x[index] * y[index]
         slope = (n * sxy - sx * sy) / (n * sxx - sx * sx + 1e-9)
         offset = (sy - slope * sx) / n
-    # What stands above it over a wide range is background too: a knee, or the user's band-pass.
-    raised, width = np.zeros(count), min(_WIDEST_PEAK_BINS, count)
-    for start in range(count - width + 1):
-        least = np.inf
-        for index in range(start, start + width):
-            least = min(least, y[index] - offset - slope * x[index])
-        for index in range(start, start + width):
-            raised[index] = max(raised[index], least)
-    typical = 0.0
+    first, stop, rise = bank.first - bank.lowest, bank.last + 1 - bank.lowest, 0.0
+    for index in range(first, stop):
+        rise += (y[index] - y[0] - 2 * (x[index] - x[0])) / (stop - first)
+    # What stands above it over more than the band is background too, such as a knee. If the user
+    # has filtered out what lies below the band, then so is all that is wider than one peak.
+    is_filtered = rise > _LOG_FILTERED
+    width = _PEAK_BINS if is_filtered else max(_PEAK_BINS, stop - first) + 4
+    floor, width = np.empty(count), min(width, count)
     for index in range(count):
-        y[index] = offset + slope * x[index] + raised[index]
-        if bank.first <= index + bank.lowest <= bank.last:
-            typical += y[index] / (bank.last - bank.first + 1)
+        floor[index] = offset + slope * x[index]
+    for attempt in range(4 if is_filtered else 1):
+        tilt = 2.0 * attempt - 4 if attempt else slope
+        for start in range(count - width + 1):
+            least = np.inf
+            for index in range(start, start + width):
+                least = min(least, y[index] - tilt * x[index])
+            for index in range(start, start + width):
+                floor[index] = max(floor[index], least + tilt * x[index])
+    typical, tallest = 0.0, -np.inf
+    for index in range(first, stop):
+        typical += floor[index] / (stop - first)
+        tallest = max(tallest, y[index])
     # A record of a window or two may be all event, so its shape is not trusted.
     trust, doubt = 1 - math.exp(-(windows**2) / 2), 1 + 1.5 / (windows + 1)
     for column in range(bank.bins):
-        log_floor = typical + trust * (y[max(0, column - bank.lowest)] - typical)
+        log_floor = typical + trust * (floor[max(0, column - bank.lowest)] - typical)
+        log_floor = max(log_floor, tallest - _LOG_RANGE)
         if column < bank.first or column > bank.last:
             # Where a filter has left nothing, a trace of power is not an artefact.
             log_floor = max(log_floor, typical - 3)

@@ -53,10 +53,10 @@ class Survey:
 
 
 def survey(
-    read: Read, length: int, bank: Bank, *, lone_lines: bool, spans: Array | None = None
+    read: Read, length: int, bank: Bank, *, any_line: bool, spans: Array | None = None
 ) -> Survey | None:
     """Look for hum, and measure the background in ``spans``. None if there is nothing there."""
-    hum_hz = find_hum(read, length, bank, lone_lines=lone_lines)
+    hum_hz = find_hum(read, length, bank, any_line=any_line)
     background = measure_background(
         read, np.array([[0, length]]) if spans is None else spans, bank, hum_hz
     )

@@ -36,7 +36,7 @@ class Ripple:
     peak_amplitude, height_sd : float
         The envelope's peak, in the input's unit and in standard deviations of the background.
     peak_frequency_hz, peak_frequency_sd_hz, frequency_slope_hz_per_s : float
-        The frequency at the peak, its standard deviation, and its rate of change.
+        The frequency at the peak, its standard deviation, and its slope over the event.
     cycles : float
         From start to stop.
     prominence : float

@@ -13,7 +13,6 @@ from oscitrack.processing.lfp.smoother import (
     AMPLITUDE,
     FREQUENCY,
     FREQUENCY_SD,
-    MODULATION,
     follow,
 )
 
@@ -28,6 +27,7 @@ MEASURES = (
     "cycles",
     "prominence",
 )
+_START, _PEAK, _STOP, _HEIGHT, _FREQUENCY, _FREQUENCY_SD, _SLOPE, _CYCLES, _PROMINENCE = range(9)
 
 # Why a candidate is no ripple. The first, which is empty, means that it is one.
 REASONS = ("", "transient", "broadband", "spikes", "outside_band", "too_short", "too_long", "gap")
@@ -94,7 +94,7 @@ def _judge(
     level = 0.0
     for near in range(frame - NEAR_FRAMES, frame + NEAR_FRAMES + 1):
         level += levels[near] / (2 * NEAR_FRAMES + 1)
-    measures[8] = ratios[frame, ridge] / max(level, 1.0)
+    measures[_PROMINENCE] = ratios[frame, ridge] / max(level, 1.0)
     if is_comb(ratios[frame], usual, ridge):
         return _SPIKES
     if is_broadband(ratios, usual, bank, frame, ridge, level):
@@ -102,12 +102,12 @@ def _judge(
         return _TRANSIENT if around - 1 < 0.1 * (levels[frame] - 1) else _BROADBAND
     if is_pulse(ratios, usual, bank, frame, ridge):
         return _TRANSIENT
-    in_bins = measures[4] * bank.size / bank.rate_hz
+    in_bins = measures[_FREQUENCY] * bank.size / bank.rate_hz
     if not bank.low + 1e-6 < in_bins < bank.high - 1e-6:
         return _OUTSIDE
     if span[3]:
         return _LONG
-    return _SHORT if measures[7] < _FEWEST_CYCLES else _ACCEPTED
+    return _SHORT if measures[_CYCLES] < _FEWEST_CYCLES else _ACCEPTED
 
 
 @kernel
@@ -122,7 +122,7 @@ def _measure(
     shift = min(max(0.5 * (after - before) / max(2 * top - before - after, 1e-9 * top), -0.5), 0.5)
     beside = peak + 1 if shift > 0 else peak - 1
     edge = min(max(_EDGE_SDS * baseline_sd, _EDGE_SHARE * top), 0.5 * top)
-    for column, direction, limit in ((0, -1, span[0]), (2, 1, span[2])):
+    for column, direction, limit in ((_START, -1, span[0]), (_STOP, 1, span[2])):
         frame = peak
         while direction * (limit - frame) > 0 and amplitude[frame + direction] > edge:
             frame += direction
@@ -130,13 +130,19 @@ def _measure(
         if direction * (limit - frame) > 0:
             fall = amplitude[frame] - amplitude[frame + direction]
             measures[column] += direction * (amplitude[frame] - edge) / fall
-    measures[1] = min(max(peak + shift, measures[0]), measures[2])
-    measures[3] = top + 0.25 * (after - before) * shift
-    for column, field in ((4, FREQUENCY), (5, FREQUENCY_SD), (6, MODULATION)):
-        measures[column] = track[peak, field] + abs(shift) * (
-            track[beside, field] - track[peak, field]
-        )
-    total = count = 0.0
-    for frame in range(math.ceil(measures[0]), int(measures[2]) + 1):
-        total, count = total + track[frame, FREQUENCY], count + 1
-    measures[7] = total / count * (measures[2] - measures[0]) * frame_s
+    measures[_PEAK] = min(max(peak + shift, measures[_START]), measures[_STOP])
+    measures[_HEIGHT] = top + 0.25 * (after - before) * shift
+    for column, field in ((_FREQUENCY, FREQUENCY), (_FREQUENCY_SD, FREQUENCY_SD)):
+        here, there = track[peak, field], track[beside, field]
+        measures[column] = here + abs(shift) * (there - here)
+    # The slope is a line's through the event, weighed by power. At one instant it is mostly noise.
+    first = min(math.ceil(measures[_START]), peak - 1)
+    last = max(int(measures[_STOP]), peak + 1)
+    total = weights = x = y = xx = xy = 0.0
+    for frame in range(first, last + 1):
+        hz, weight, offset = track[frame, FREQUENCY], (amplitude[frame] / top) ** 2, frame - peak
+        total, weights = total + hz, weights + weight
+        x, y = x + weight * offset, y + weight * hz
+        xx, xy = xx + weight * offset**2, xy + weight * offset * hz
+    measures[_SLOPE] = (weights * xy - x * y) / ((weights * xx - x * x) * frame_s)
+    measures[_CYCLES] = total / (last - first + 1) * (measures[_STOP] - measures[_START]) * frame_s

@@ -16,52 +16,58 @@ _RETUNE_SAMPLES = 32
 _SEGMENTS = 24
 _NEIGHBOURS_HZ = (3.0, 7.0)
 _REACH_BINS = 2
+_LOWEST_HZ = 45.0  # below this, a rhythm of the brain can be as narrow as a line
+_MOST_LINES = 16
 
 
 def harmonics_near(bank: Bank) -> Array:
     """Every multiple of 50 and 60 Hz that could disturb the band."""
-    low, high = (bank.low - _REACH_BINS) * bank.bin_hz, (bank.high + _REACH_BINS) * bank.bin_hz
-    lines = np.unique(np.concatenate([np.arange(f, high, f) for f in _MAINS_HZ]))
-    return lines[(lines > low) & (lines < 0.49 * bank.rate_hz)]
+    low_hz, high_hz = _reach_hz(bank)
+    lines = np.unique(np.concatenate([np.arange(hz, high_hz, hz) for hz in _MAINS_HZ]))
+    return lines[lines > low_hz]
 
 
-def find_hum(read: Read, length: int, bank: Bank, *, lone_lines: bool) -> Array:
-    """The frequencies of the mains harmonics that stand out near the band.
+def find_hum(read: Read, length: int, bank: Bank, *, any_line: bool) -> Array:
+    """The frequencies of the steady lines near the band.
 
-    A line with no other harmonic beside it could be the rhythm itself, and counts only with
-    ``lone_lines``.
+    A line could be the very rhythm that is to be tracked. So unless ``any_line``, it must be a
+    harmonic of the mains, and have another beside it.
     """
-    size, near = round(bank.rate_hz), harmonics_near(bank)
+    size, (low_hz, high_hz) = round(bank.rate_hz), _reach_hz(bank)
     count = min(_SEGMENTS, length // (size + 1))
-    if not count or not len(near):
+    if not count or low_hz >= high_hz:
         return np.empty(0)
     starts = np.linspace(0, length - size - 1, count).astype(int)
-    segments = np.diff([read(start, start + size + 1) for start in starts])
-    segments = (np.nan_to_num(segments) * np.hanning(size)).astype(np.float32)
+    segments = np.nan_to_num(np.diff([read(start, start + size + 1) for start in starts]))
     padded = next_fast_len(2 * size, real=True)
-    power = np.mean(np.abs(rfft(segments, padded)).astype(float) ** 2, axis=0)
-    step_hz, needed = bank.rate_hz / padded, 3 + 8 / count
-    found: dict[float, float] = {}
-    for mains_hz in _MAINS_HZ:
-        nominal = np.arange(mains_hz, min(0.49 * bank.rate_hz, near[-1] + 4 * mains_hz), mains_hz)
-        lines = {hz: line for hz in nominal if (line := _line(power, step_hz, hz, needed))}
-        if lone_lines or len(lines) > 1:
-            found.update(lines)
-    return np.array([found[hz] for hz in near if hz in found])
+    power = np.abs(rfft(segments * np.hanning(size), padded)) ** 2
+    steady = np.partition(power, (count - 1) // 2, axis=0)[(count - 1) // 2]
+    lines = _lines(steady, bank.rate_hz / padded, 4 + 24 / count)
+    if not any_line:
+        families = [
+            np.abs(lines / np.maximum(np.rint(lines / hz), 1) / hz - 1) < _DRIFT for hz in _MAINS_HZ
+        ]
+        lines = lines[np.any([family & (family.sum() > 1) for family in families], axis=0)]
+    return lines[(lines > low_hz) & (lines < high_hz)][:_MOST_LINES]
 
 
-def _line(power: Array, step_hz: float, nominal_hz: float, needed: float) -> float | None:
-    centre, reach = round(nominal_hz / step_hz), math.ceil(_DRIFT * nominal_hz / step_hz)
+def _reach_hz(bank: Bank) -> tuple[float, float]:
+    low_hz = max((bank.low - _REACH_BINS) * bank.bin_hz, _LOWEST_HZ)
+    return low_hz, min((bank.high + _REACH_BINS) * bank.bin_hz, 0.49 * bank.rate_hz)
+
+
+def _lines(power: Array, step_hz: float, needed: float) -> Array:
+    """The peaks that are ``needed`` times the power on both sides of them, the tallest first."""
     inner, outer = (round(hz / step_hz) for hz in _NEIGHBOURS_HZ)
-    if centre + reach + outer >= len(power):
-        return None
-    peak = centre - reach + int(power[centre - reach : centre + reach + 1].argmax())
-    sides = power[peak - outer : peak - inner].sum(), power[peak + inner : peak + outer].sum()
-    before, top, after = power[peak - 1 : peak + 2]
-    if not top > max(needed * max(sides) / (outer - inner), 1e-6 * power.max(), before, after):
-        return None
-    before, top, after = np.log([before, top, after])
-    return (peak + 0.5 * (after - before) / (2 * top - before - after)) * step_hz
+    means = np.convolve(power, np.ones(outer - inner) / (outer - inner), "valid")
+    at = np.arange(outer, len(power) - outer)
+    least = np.maximum(
+        needed * np.maximum(means[at - outer], means[at + inner]), 1e-6 * power.max()
+    )
+    at = at[(power[at] > least) & (power[at] > power[at - 1]) & (power[at] >= power[at + 1])]
+    at = at[np.argsort(-power[at])]
+    before, top, after = np.log([power[at - 1], power[at], power[at + 1]])
+    return (at + 0.5 * (after - before) / (2 * top - before - after)) * step_hz
 
 
 class Cleaner:

@@ -18,12 +18,13 @@ _BEGINS = 0.001
 _ENDS = 0.04
 _MOVES = 0.12
 _JUMPS = 1e-4
+_CLEAR_RATIO = 100.0
 _BEST_RATIO = 1e5
 _SHARPEST = 1.8  # a burst of two cycles is this much taller than the whole window shows
 _SHORT_WINDOW_GAIN = 1.35  # what a burst's peak has over the whole window, typically
 
 # Half-widths, in bins, of the sums of bins that stand for shorter windows.
-_PHASE_BINS = 4.25
+_PHASE_BINS = 5.5
 _AMPLITUDE_BINS = 3.0
 
 
@@ -102,7 +103,7 @@ def read_ridge(spectra: Array, ratios: Array, gains: Array, bank: Bank, readings
         above = math.log(_power(spectrum[peak + 1]) / power)
         pilot = peak + min(max(0.5 * (above - below) / max(-above - below, 0.2), -1.0), 1.0)
         sharp = smooth = 0j
-        for column in range(max(peak - 5, 1), min(peak + 6, bank.bins)):
+        for column in range(max(peak - 6, 1), min(peak + 7, bank.bins)):
             value, distance = (
                 spectrum[column] * (1 / (BINS_SUM * gains[column])),
                 abs(column - pilot),
@@ -119,7 +120,10 @@ def read_ridge(spectra: Array, ratios: Array, gains: Array, bank: Bank, readings
         reading[PRESENCE] *= min(max(1.5 - 3 * outside, 0.0), 1.0)
         reading[PILOT] = pilot
         reading[TURN] = math.atan2(spectrum[peak].imag, spectrum[peak].real)
-        reading[DETAIL] = math.atan((sharp * back).imag / max(in_phase, 0.7 * whole))
+        # In a weak frame, the angle is taken against a steadier amplitude than its own.
+        steady, own = max(in_phase, 0.7 * whole), ratio[peak] / (ratio[peak] + _CLEAR_RATIO)
+        along = steady + own * ((sharp * back).real - steady)
+        reading[DETAIL] = math.atan2((sharp * back).imag, along)
         reading[WEIGHT] = looks * strength**2 / (strength + _TYPICAL_RATIO) + 1e-6
         reading[AMPLITUDE] = min(math.sqrt(_power(smooth)), _SHARPEST * whole)
 

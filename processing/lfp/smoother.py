@@ -25,7 +25,7 @@ _MODELS = len(_CHANCES)
 _SWITCHES = 0.01
 
 _ABSENT = 0.05
-_JUMP_BINS = 2.5
+_JUMP_BINS = 4.0
 
 # A model's row: its state (3), covariance (6), innovation and that's variance, likelihood, chance.
 _INNOVATION, _VARIANCE, _LIKELIHOOD, _CHANCE = 9, 10, 11, 12

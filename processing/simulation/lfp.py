@@ -11,10 +11,12 @@ from oscitrack.processing.estimate import Array
 NGUYEN_RATE_HZ = 800.0
 
 
-def nguyen_signal(frequency_noise_hz: float, random: np.random.Generator) -> tuple[Array, Array]:
+def nguyen_signal(
+    frequency_noise_hz: float, random: np.random.Generator, modulation_hz: float = 40.0
+) -> tuple[Array, Array]:
     """Equations 1.23 and 1.24: one second at 800 Hz, and its frequency without the noise."""
     time = np.arange(1, 801) / NGUYEN_RATE_HZ
-    frequency = 150 + 20 * np.sin(2 * np.pi * 40 * time)
+    frequency = 150 + 20 * np.sin(2 * np.pi * modulation_hz * time)
     cycles = np.cumsum(frequency + random.normal(0, frequency_noise_hz, len(time))) / NGUYEN_RATE_HZ
     return np.sin(2 * np.pi * cycles) + random.normal(0, 0.4, len(time)), frequency
 
