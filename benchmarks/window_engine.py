@@ -2,6 +2,7 @@
 
 import multiprocessing
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,7 @@ from benchmarks.live_rig import BLOCK_S, Rig, RigSource
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.plugins.live.display import Display
 from oscitrack.plugins.live.engine import Engine
+from oscitrack.processing.errors import InputWarning
 from oscitrack.viewers.updates import Control, Update
 
 
@@ -62,6 +64,7 @@ def engine_feed() -> Iterator[Receiver]:
 
 
 def _track(pipe: Any) -> None:
+    warnings.simplefilter("ignore", InputWarning)  # that the AUX channels are uncalibrated
     engine = Engine(RigSource(Rig()), Settings(), [Display(Sender(pipe))])
     engine.warm_up()
     due_s = time.monotonic()

@@ -12,11 +12,13 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
 from oscitrack.processing.estimate import Array
+from oscitrack.processing.runs import true_runs
 from oscitrack.viewers.drawing import theme
 from oscitrack.viewers.drawing.axes import ValueAxis
 
 Hint = QtGui.QPainter.RenderHint
 _FAR_PIXELS = 1e4
+_MOST_POLYLINES = 12
 _FADING = (0.0, 0.25, 1.0), (0.25, 0.5, 0.6), (0.5, np.inf, 0.3)  # by share of the height
 
 
@@ -201,7 +203,13 @@ class Plot(pg.GraphicsWidget):
 
         A width of 0 is one hairline that is not smoothed.
         """
-        path = pg.arrayToQPath(x, y.astype(float), connect, finiteCheck=connect == "finite")
+        runs = true_runs(np.isfinite(y)).tolist() if connect == "finite" else None
+        if runs is not None and len(runs) <= _MOST_POLYLINES:  # far quicker to build than a path
+            shapes = [pg.functions.arrayToQPolygonF(x[a:b], y[a:b]) for a, b in runs]
+            draw = QtGui.QPainter.drawPolyline
+        else:
+            shapes = [pg.arrayToQPath(x, y.astype(float), connect, finiteCheck=runs is not None)]
+            draw = QtGui.QPainter.drawPath
         pen, ratio = QtGui.QPen(colour, 0), self._pixel_ratio()
         count = max(1, round(width * ratio))
         shifts = [(index - (count - 1) / 2) / ratio for index in range(count)]
@@ -212,7 +220,8 @@ class Plot(pg.GraphicsWidget):
             painter.setPen(pen)
             for right, down in offsets:
                 painter.translate(right, down)
-                painter.drawPath(path)
+                for shape in shapes:
+                    draw(painter, shape)
                 painter.translate(-right, -down)
 
         self._strokes.append(stroke)

@@ -29,6 +29,8 @@ class PlotStack(pg.GraphicsView):
         axis_width: int = VALUE_AXIS_WIDTH,
     ) -> None:
         super().__init__(background=theme.PANEL)
+        # Or Qt would first paint every widget behind it, in each frame.
+        self.viewport().setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(120, 70)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.bottom, self._axis_width = bottom or TimeAxis(), axis_width
