@@ -28,7 +28,7 @@ from oscitrack.processing.threads import map_threads, thread_count
 _BAND = (3.0, 12.0)
 _FEWEST_SPIKES = 5
 _SHORTEST_S, _FEWEST_CYCLES = 1.0, 3
-_MOST_SAMPLES = 250_000_000  # in one track: 5 GB
+_MOST_SAMPLES = 100_000_000  # in one track: 2 GB
 _CAUSAL_BLOCK_S = 200.0
 
 

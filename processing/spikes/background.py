@@ -18,7 +18,7 @@ from oscitrack.processing.spikes.bins import BINS_PER_STEP
 _SPACING = 0.055  # between resonators, in log frequency
 _REACH = 13  # resonators on each side of a median: a factor of 2 in frequency
 _HALF_WIDTH = 0.04  # of a resonator, as a share of its frequency
-_RATE_CYCLES = 2.0  # memory of the local rate, in cycles at the bottom of the band
+_RATE_CYCLES = 3.0  # memory of the local rate, in cycles at the bottom of the band
 _GUESS_SPIKES = 12.0  # the first guess at a dispersion counts as this many spikes
 _GUESS_CYCLES = 8.0  # and as this many cycles
 _LEAST_DISPERSION = 0.3

@@ -36,7 +36,7 @@ from oscitrack.processing.spikes.smoother import (
 
 MEMORY_S = 60.0  # of all that the causal tracker learns
 
-_AVERAGED = 6
+_AVERAGED = 8
 # Entries of Bank.counters: the node at which the filters stand, which is past the last one while
 # there is no rhythm to follow, and the number of motions that are averaged.
 FIRST, _CHOSEN = range(2)

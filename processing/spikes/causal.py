@@ -13,6 +13,7 @@ from oscitrack.processing.spikes.bins import (
     STEPS_PER_NODE,
     bin_of,
     check_spike_band,
+    keep_to_band,
     sample_count,
     step_rate_hz,
 )
@@ -128,5 +129,5 @@ class CausalSpikeTracker:
         if count:
             steps = counts.reshape(-1, BINS_PER_STEP)
             advance(self._grid, *self._state, steps, self._is_finished, out)
-            np.clip(out[0], *self._band, out=out[0])
+            keep_to_band(out[0], out[2], out[4], self._band)
         return Estimate(max(first, 0) / self.rate_hz, self.rate_hz, *out[:, max(-first, 0) :])

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array, Estimate
@@ -20,11 +20,12 @@ from oscitrack.processing.spikes.bins import (
     BINS_PER_STEP,
     STEPS_PER_NODE,
     count_spikes,
+    keep_to_band,
     sample_count,
     step_rate_hz,
 )
 from oscitrack.processing.spikes.refinement import refine
-from oscitrack.processing.spikes.smoother import ASTRAY, FIRM, JUMP, LOOSE
+from oscitrack.processing.spikes.smoother import ASTRAY, JUMP, LOOSE
 from oscitrack.processing.spikes.states import Grid, make_grid
 
 # A piece is about three minutes in the usual band. Everything is learnt afresh in each.
@@ -33,6 +34,8 @@ _MARGIN_NODES = 240
 _RATE_CYCLES = 4.0  # spans of smoothing, in cycles at the bottom of the band
 _AMPLITUDE_CYCLES = 6.0
 _LOCK_CYCLES = 9.0
+_FIRM = 0.9  # the length of the search's mean phasor at which the smoother has taken over
+_SLIDE_NODES = 2.5
 _SHORTEST_NODES = 6
 
 
@@ -71,17 +74,19 @@ def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Ar
     nodes[:, column.FREQUENCY] = frequency
 
     firmness = _weighted_mean(np.abs(phasor), presence, _LOCK_CYCLES * cycle)
-    share = np.clip((firmness - LOOSE) / (FIRM - LOOSE), 0, 1)
+    share = np.clip((firmness - LOOSE) / (_FIRM - LOOSE), 0, 1)
     usable = (presence > PRESENCE_THRESHOLD) & (share > 0)
     usable[1:] &= np.abs(np.diff(frequency)) < JUMP * frequency[1:]
     stretches = [np.arange(*run) for run in true_runs(usable) if np.ptp(run) >= _SHORTEST_NODES]
+    frequency += _slide(phasor, frequency, node_s)
     if stretches:
         inside = np.concatenate(stretches)
         edges = np.cumsum([0, *map(len, stretches)], dtype=np.int64)
         dips = firmness[inside] - np.abs(phasor[inside])
         path = refine(nodes[inside], node_counts[inside], dips, edges, node_s)
         change = path.frequency - frequency[inside]
-        part = share[inside] * np.clip(ASTRAY - np.abs(change) / spread[inside], 0, 1)
+        apart = np.abs(change) / np.sqrt(spread[inside] ** 2 + path.variance)
+        part = share[inside] * np.clip(ASTRAY - apart, 0, 1)
         frequency[inside] += part * change
         variance = part * path.variance + (1 - part) * spread[inside] ** 2
         spread[inside] = np.sqrt(variance)
@@ -96,7 +101,8 @@ def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Ar
         2 * in_phase / (exposure_s + 1e-12), presence * exposure_s, _AMPLITUDE_CYCLES * cycle
     )
     amplitude = presence * np.maximum(swing, 0)
-    return np.clip(frequency, *band), spread, amplitude, nodes[:, column.PHASE], presence
+    keep_to_band(frequency, amplitude, presence, band)
+    return frequency, spread, amplitude, nodes[:, column.PHASE], presence
 
 
 def _search_piece(counts: Array, band: Band, grid: Grid) -> Array:
@@ -120,6 +126,18 @@ def _lay_out_nodes(counts: Array, filled: int, rate_span: float) -> tuple[Array,
     rates = node_counts.sum(axis=1) / np.maximum(widths, 1)
     nodes[:, column.LEVEL] = np.maximum(_weighted_mean(rates, widths, rate_span), 0)
     return nodes, node_counts
+
+
+def _slide(phasor: Array, frequency: Array, node_s: float) -> Array:
+    """How much faster the phase turns than the search's frequency says, in Hz.
+
+    In a rough rhythm the search takes quick changes of frequency for jitter. This gives them
+    back, as far as the phase is known.
+    """
+    carried = np.exp(-1j * np.pi * node_s * (frequency[1:] + frequency[:-1]))
+    turns = np.pad(phasor[1:] * phasor[:-1].conj() * carried, 1)
+    turn = gaussian_filter1d(turns[1:] + turns[:-1], _SLIDE_NODES) / 2
+    return turn.imag / (0.3 + 0.7 * np.abs(turn)) / (2 * np.pi * node_s)
 
 
 def _weighted_mean(values: Array, weights: Array, span: float) -> Array:

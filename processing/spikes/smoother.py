@@ -16,10 +16,9 @@ from oscitrack.processing.spikes.nodes import (
     WEIGHT,
 )
 
-# The smoother takes over as the search's mean phasor grows from the first length to the second.
-LOOSE, FIRM = 0.6, 0.75
+LOOSE = 0.6  # the length of the search's mean phasor at which the smoother starts to take over
 JUMP = 0.1  # of the frequency from one node to the next, as a share: a new rhythm
-ASTRAY = 5.0  # in the search's standard deviations: a smoother this far from it has lost the rhythm
+ASTRAY = 5.0  # in standard deviations: a smoother this far from the search has lost the rhythm
 
 # A filter's state is one array: the covariance, then the mean, then rows to work in.
 _MEAN, _WORK = SIZE, SIZE + 1

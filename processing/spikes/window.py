@@ -34,7 +34,7 @@ from oscitrack.processing.spikes.search import (
     PRESENCE,
     Belief,
 )
-from oscitrack.processing.spikes.smoother import ASTRAY, FIRM, LOOSE
+from oscitrack.processing.spikes.smoother import ASTRAY, LOOSE
 from oscitrack.processing.spikes.states import Grid
 
 _HISTORY_NODES = 8  # behind the lag
@@ -42,6 +42,7 @@ _LOOKS = 6  # back, in the time of one lag
 _PATIENCE_NODES = 3  # between attempts to lock
 _CHOICE_STEPS = 12  # between rankings of the motions
 _GONE, _SLACK = 0.05, 0.5  # the presence and the firmness below which the smoother stops
+_FIRM = 0.75  # lower than offline, since the present phase is known from one side only
 _FIRM_S, _AMPLITUDE_S = 2.0, 1.0  # memories, where the lag is shorter
 _HALF = BINS_PER_NODE // 2
 
@@ -209,7 +210,8 @@ def _is_lost(window: Window, bank: Bank) -> bool:
         return present[PRESENCE] > PRESENCE_THRESHOLD and firmness > LOOSE
     agreement = present[PHASOR_RE] * math.cos(node[PHASE])
     agreement += present[PHASOR_IM] * math.sin(node[PHASE])
-    return agreement < 0 or abs(node[FREQUENCY] - present[MEAN]) > 3 * present[DEVIATION]
+    spread = math.sqrt(present[DEVIATION] ** 2 + node[FREQUENCY_VARIANCE])
+    return agreement < 0 or abs(node[FREQUENCY] - present[MEAN]) > 2.5 * spread
 
 
 @kernel
@@ -219,7 +221,7 @@ def _describe(
     """The five fields at a step of the window, from the nodes on either side of it."""
     before = target // STEPS_PER_NODE
     means, size = window.means, len(bank.nodes)
-    share = (means[_FIRMNESS] / means[_FIRMNESS_WEIGHT] - LOOSE) / (FIRM - LOOSE)
+    share = (means[_FIRMNESS] / means[_FIRMNESS_WEIGHT] - LOOSE) / (_FIRM - LOOSE)
     share = min(max(share, 0.0), 1.0) if before >= bank.counters[FIRST] else 0.0
     presence = rough = rough_variance = fine = fine_variance = 0.0
     rough_phasor = fine_phasor = 0j
@@ -238,7 +240,10 @@ def _describe(
         fine += weight * node[FREQUENCY]
         fine_variance += weight * node[FREQUENCY_VARIANCE]
         fine_phasor += weight * cmath.exp(complex(-node[PHASE_VARIANCE] / 2, node[PHASE] + turn))
-    share *= min(max(ASTRAY - abs(fine - rough) / math.sqrt(rough_variance + 1e-12), 0.0), 1.0)
+    share *= min(
+        max(ASTRAY - abs(fine - rough) / math.sqrt(rough_variance + fine_variance + 1e-12), 0.0),
+        1.0,
+    )
     out[0] = rough + share * (fine - rough)
     out[1] = math.sqrt(rough_variance + share * (fine_variance - rough_variance))
     out[2] = presence * max(means[_SWING] / means[_SWING_WEIGHT], 0.0)

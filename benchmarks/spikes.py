@@ -1,0 +1,195 @@
+"""Accuracy of the default spike tracker beside the paper's, on simulated and real trains."""
+
+import argparse
+import csv
+from itertools import product
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from scipy import signal
+from scipy.ndimage import gaussian_filter1d
+
+import oscitrack as ot
+from benchmarks.common import argument_parser, dataset, print_table
+from benchmarks.papers.kim import DURATION_S, MEAN_HZ, as_train, simulations
+from oscitrack.processing.simulation.spikes import (
+    RATE_HZ,
+    fire,
+    normalized_error,
+    simulate_train,
+    wandering_frequency,
+)
+
+TRACKERS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "causal": {"causal": True},
+    "causal, 1 s": {"causal": True, "lag": 1 * pq.s},
+    "EKS": {"method": "eks"},
+    "EKF": {"method": "ekf"},
+}
+CASES: dict[str, dict[str, float]] = {
+    "Table II": {},
+    "Mean of 4.3 Hz": {"mean_hz": 4.3},
+    "Mean of 9 Hz": {"mean_hz": 9.0},
+    "Depth 0.5": {"depth": 0.5},
+    "30 spikes/s": {"mean_rate_hz": 30.0},
+}
+BOUT_S, BOUTS = 10, 6
+UNIT_BANDS = {"tremor_band": [(2, 8)], "low_beta": [(10, 25)], "no_peak": [(2, 8), (10, 25)]}
+THETA = [
+    ("theta_controls", "ca1.npy", 1250),
+    ("theta_controls", "sample_data_2.npy", 1000),
+    *(("ripples_dupret", f"ani_{animal}.Hpc.lfp.npy", 1250) for animal in (1, 2, 3, 4)),
+]
+
+
+def on_truth_clock(field: neo.AnalogSignal, length: int) -> np.ndarray:
+    return np.interp(np.arange(length) / RATE_HZ, field.times.magnitude, field.magnitude[:, 0])
+
+
+def errors_of(track: ot.SpikeTrack, truth: np.ndarray) -> np.ndarray:
+    return on_truth_clock(track.frequency, len(truth)) - truth
+
+
+def is_covered(track: ot.SpikeTrack, truth: np.ndarray) -> np.ndarray:
+    return np.abs(errors_of(track, truth)) < 1.96 * on_truth_clock(track.frequency_sd, len(truth))
+
+
+def rms(errors: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def percent(shares: Any) -> str:
+    return f"{100 * np.mean(shares):.1f}%"
+
+
+def steady_tremor(runs: int) -> None:
+    error_rows, coverage_rows, second = [], [], round(RATE_HZ)
+    for case, changes in CASES.items():
+        whole, later, covered = ({name: [] for name in TRACKERS} for _ in range(3))
+        mean_hz = changes.get("mean_hz", MEAN_HZ)
+        for simulated, name in product(simulations(runs, **changes), TRACKERS):
+            truth = simulated.frequency
+            track = ot.track_spike_tremor(as_train(simulated), **TRACKERS[name])
+            found = on_truth_clock(track.frequency, len(truth))
+            whole[name].append(normalized_error(truth, found, mean_hz))
+            later[name].append(normalized_error(truth[second:], found[second:], mean_hz))
+            if track.frequency_sd is not None:
+                covered[name].append(np.mean(is_covered(track, truth)))
+        shown = {case: whole} if changes else {case: whole, "The same, after 1 s": later}
+        for label, errors in shown.items():
+            error_rows.append([label, *(_mean_and_error(each) for each in errors.values())])
+        coverage_rows.append([case, *(percent(each) for each in covered.values() if each)])
+    print_table(f"NMSE: mean ± standard error of {runs} runs", ["Case", *TRACKERS], error_rows)
+    print_table("Truth inside the 95% interval", ["Case", *list(TRACKERS)[:3]], coverage_rows)
+
+
+def _mean_and_error(values: list[float]) -> str:
+    return f"{np.mean(values):.3g} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.1g}"
+
+
+def no_rhythm(runs: int) -> None:
+    rows, generator = [], np.random.default_rng(0)
+    for shape, rate in product((0.5, 1.0, 3.0), (20.0, 100.0)):
+        firing = np.full(round(DURATION_S * RATE_HZ), rate)
+        times = [fire(firing, generator, shape=shape) for _ in range(runs)]
+        trains = [neo.SpikeTrain(each, units="s", t_stop=DURATION_S) for each in times]
+        row: list[object] = [f"{shape:g}", f"{rate:g}"]
+        for causal in (False, True):
+            tracks = ot.track_spike_tremor(trains, causal=causal, threads=1)
+            row.append(percent([track.presence.magnitude > 0.5 for track in tracks]))
+        rows.append(row)
+    header = ["Gamma shape", "Spikes/s", "default", "causal"]
+    print_table(f"No rhythm: time flagged, {runs} runs each", header, rows)
+
+
+def bouts(runs: int) -> None:
+    time_s = np.arange(round(BOUT_S * BOUTS * RATE_HZ)) / RATE_HZ
+    right, errors = ({name: [] for name in TRACKERS} for _ in range(2))
+    for seed in range(runs):
+        generator = np.random.default_rng(seed)
+        means = np.repeat(generator.uniform(4, 10, BOUTS), len(time_s) // BOUTS)
+        truth = means + wandering_frequency(BOUT_S * BOUTS, generator, mean_hz=0)
+        is_on = (time_s // BOUT_S + seed) % 2 == 0
+        is_inside = is_on & (np.abs(time_s % BOUT_S - BOUT_S / 2) <= BOUT_S / 2 - 1)
+        train = as_train(simulate_train(truth, generator, mean_rate_hz=60, depth=0.8 * is_on))
+        for name, options in TRACKERS.items():
+            track = ot.track_spike_tremor(train, **options)
+            errors[name].append(rms(errors_of(track, truth)[is_inside]))
+            if track.presence is not None:
+                is_found = on_truth_clock(track.presence, len(truth)) > 0.5
+                right[name].append(np.mean(is_found == is_on))
+    print_table(
+        f"Tremor on and off every {BOUT_S} s, {runs} runs",
+        ["", *TRACKERS],
+        [
+            ["Presence right", *(percent(each) if each else "none" for each in right.values())],
+            ["RMS error (Hz)", *(rms(each) for each in errors.values())],
+        ],
+    )
+
+
+def real_units(arguments: argparse.Namespace) -> None:
+    folder, rows = dataset(arguments, "mptp_units"), []
+    with (folder / "units.csv").open() as file, np.load(folder / "spike_times.npz") as spikes:
+        for unit in list(csv.DictReader(file))[:: 5 if arguments.quick else 1]:
+            times_s = spikes[unit["unit"]]
+            train = neo.SpikeTrain(times_s, units="s", t_start=times_s[0], t_stop=times_s[-1])
+            for low, high in UNIT_BANDS[unit["group"]]:
+                track = ot.track_spike_tremor(train, band=(low, high))
+                is_on = track.presence.magnitude > 0.5
+                median = f"{np.median(track.frequency.magnitude[is_on]):.1f}" if is_on.any() else ""
+                peak = unit["peak_hz"] or "none"
+                rows.append([unit["unit"], f"{low}-{high}", peak, median, percent(is_on)])
+    header = ["Unit", "Band (Hz)", "Spectral peak (Hz)", "Median (Hz)", "Present"]
+    print_table("Units of a parkinsonian monkey", header, rows)
+
+
+def theta_phase(lfp: np.ndarray, rate_hz: int) -> np.ndarray:
+    """The unwrapped phase of 5-11 Hz, at 1 kHz."""
+    sections = signal.butter(3, (5, 11), "bandpass", fs=rate_hz, output="sos")
+    phase = np.unwrap(np.angle(signal.hilbert(signal.sosfiltfilt(sections, lfp))))
+    times_s = np.arange(int(len(lfp) / rate_hz * RATE_HZ)) / RATE_HZ
+    return np.interp(times_s, np.arange(len(lfp)) / rate_hz, phase)
+
+
+def real_theta(arguments: argparse.Namespace) -> None:
+    """Simulated firing on a real phase. The EKS is told the mean, and given its best λ."""
+    rows, generator = [], np.random.default_rng(0)
+    for folder, name, rate_hz in THETA:
+        lfp = np.load(dataset(arguments, folder) / name).ravel()[: 60 * rate_hz]
+        phase = theta_phase(lfp.astype(float), rate_hz)
+        truth = gaussian_filter1d(np.gradient(phase), 0.25 * RATE_HZ) * RATE_HZ / (2 * np.pi)
+        tuned = [
+            {"method": "eks", "mean_hz": float(truth.mean()), "noise_ratio": 10**power}
+            for power in np.arange(-3.5, 0.1, 0.5)
+        ]
+        for rate in (100, 40):
+            errors = []
+            for _ in range(1 if arguments.quick else 5):
+                times_s = fire(rate * (1 + 0.8 * np.cos(phase)), generator)
+                train = neo.SpikeTrain(times_s, units="s", t_stop=len(phase) / RATE_HZ)
+                options = [{}, {"method": "eks"}, *tuned]
+                tracks = [ot.track_spike_tremor(train, **each) for each in options]
+                errors.append([rms(errors_of(track, truth)) for track in tracks])
+            default, paper, *others = np.mean(errors, axis=0)
+            figures = (truth.std(), default, min(others), paper)
+            rows.append([name.split(".")[0], rate, *(f"{value:.2f}" for value in figures)])
+    header = ["LFP", "Spikes/s", "Its own s.d.", "default", "Tuned EKS", "Paper's EKS"]
+    print_table("Simulated spikes on real theta: RMS error (Hz)", header, rows)
+
+
+def main() -> None:
+    arguments = argument_parser(__doc__).parse_args()
+    runs = 10 if arguments.quick else 100
+    steady_tremor(2 * runs)
+    no_rhythm(runs)
+    bouts(runs)
+    real_units(arguments)
+    real_theta(arguments)
+
+
+if __name__ == "__main__":
+    main()
