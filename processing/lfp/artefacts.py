@@ -15,6 +15,7 @@ NEAR_FRAMES = 3  # on each side: 19 ms for ripples
 # Peaks of noise stay under these, and ripples that units fire through stay well above them.
 _LEAST_PROMINENCE = 10.0
 _LEAST_CONTRAST = 50.0
+_MOST_OVER_FLANKS = 2.5
 _GUARD = (1.2, 1.7)  # times the band's top
 
 _STRONGEST_HARMONIC = 0.15
@@ -33,19 +34,30 @@ def is_comb(ratios: Array, usual: Array, ridge: int) -> bool:
 
 
 @kernel
-def is_broadband(
-    ratios: Array, usual: Array, bank: Bank, frame: int, ridge: int, level: float
-) -> bool:
-    """Muscle raises the whole spectrum, and adds nearly as much power above the band as in it."""
-    top = ratios[frame, ridge]
-    if level > 1.5 and top < _LEAST_PROMINENCE * level:
-        return True
-    added = count = 0.0
-    first = max(round(_GUARD[0] * bank.high), ridge + 5)
+def surroundings(
+    ratios: Array, levels: Array, usual: Array, bank: Bank, frame: int, ridge: int
+) -> tuple[float, float]:
+    """The broadband level round a peak, and the power that is added above the band."""
+    guard = max(round(_GUARD[0] * bank.high), ridge + 5)
+    end, frames = min(round(_GUARD[1] * bank.high) + 1, bank.bins), 2 * NEAR_FRAMES + 1
+    level = flanks = count = added = 0.0
     for near in range(frame - NEAR_FRAMES, frame + NEAR_FRAMES + 1):
-        for column in range(first, min(round(_GUARD[1] * bank.high) + 1, bank.bins)):
-            added, count = added + (ratios[near, column] - 2) * usual[column], count + 1
-    return count > 0 and top * usual[ridge] < _LEAST_CONTRAST * added / count
+        level += levels[near] / frames
+        for column in range(bank.lowest, min(guard, bank.bins)):
+            if abs(column - ridge) > 3:
+                flanks, count = flanks + math.sqrt(ratios[near, column]), count + 1
+        for column in range(guard, end):
+            added += (ratios[near, column] - 2) * usual[column] / ((end - guard) * frames)
+    # Units that fire in a ripple raise the spectrum above the band, and not within it.
+    return min(level, _MOST_OVER_FLANKS * (flanks / max(count, 1)) ** 2), added
+
+
+@kernel
+def is_broadband(top: float, usual: float, level: float, added: float) -> bool:
+    """Muscle raises the whole spectrum, and adds nearly as much power above the band as in it."""
+    return (
+        level > 1.5 and top < _LEAST_PROMINENCE * level
+    ) or top * usual < _LEAST_CONTRAST * added
 
 
 @kernel

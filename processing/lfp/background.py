@@ -174,7 +174,7 @@ def compare(spectrum: Array, background: Array, row: int, bank: Bank, ratios: Ar
         for column in range(len(part)):
             total += np.sqrt(part[column] * above[column] / below[column])
         count += len(part)
-    return (total / max(count, 1)) ** 2 * 4 / math.pi
+    return (float(total) / max(count, 1)) ** 2 * 4 / math.pi
 
 
 @kernel

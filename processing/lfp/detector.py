@@ -98,7 +98,8 @@ class EventFinder:
         gate = math.log(_NOISE_PEAKS_S * max((bank.high - bank.low) * bank.bin_hz, 1.0))
         gate *= min(threshold / DEFAULT_THRESHOLD, 1) ** 2
         self._scanner = Scanner(bank, channels, self._hop, gate, background)
-        self._fresh = tuple(rows[0] for rows in fresh_state(bank, 1))
+        beliefs, rows = fresh_state(bank, 1)
+        self._fresh = beliefs[0], rows[0]
         self._waiting = np.empty((0, 4), np.int64)
         self._backgrounds = np.empty((0, 3, bank.bins), np.float32)
 

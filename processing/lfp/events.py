@@ -6,7 +6,13 @@ import numpy as np
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.lfp.artefacts import NEAR_FRAMES, is_broadband, is_comb, is_pulse
+from oscitrack.processing.lfp.artefacts import (
+    NEAR_FRAMES,
+    is_broadband,
+    is_comb,
+    is_pulse,
+    surroundings,
+)
 from oscitrack.processing.lfp.background import USUAL, compare, discount
 from oscitrack.processing.lfp.bank import Bank
 from oscitrack.processing.lfp.smoother import (
@@ -91,13 +97,11 @@ def _judge(
             if ratios[near, column] > ratios[frame, ridge]:
                 frame, ridge = near, column
     _measure(track, span, frame, baseline_sd, bank.hop / bank.rate_hz, measures)
-    level = 0.0
-    for near in range(frame - NEAR_FRAMES, frame + NEAR_FRAMES + 1):
-        level += levels[near] / (2 * NEAR_FRAMES + 1)
+    level, added = surroundings(ratios, levels, usual, bank, frame, ridge)
     measures[_PROMINENCE] = ratios[frame, ridge] / max(level, 1.0)
     if is_comb(ratios[frame], usual, ridge):
         return _SPIKES
-    if is_broadband(ratios, usual, bank, frame, ridge, level):
+    if is_broadband(ratios[frame, ridge], usual[ridge], level, added):
         around = (levels[frame - NEAR_FRAMES - 1] + levels[frame + NEAR_FRAMES + 1]) / 2
         return _TRANSIENT if around - 1 < 0.1 * (levels[frame] - 1) else _BROADBAND
     if is_pulse(ratios, usual, bank, frame, ridge):

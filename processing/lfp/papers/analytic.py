@@ -101,13 +101,13 @@ def _filter(samples: Array, taps: Array, position: int, down: int, values: Array
             start, phase = divmod(position + index * down, up)
             window = samples[channel, start : start + length]
             value = _product(window, taps[0, phase], taps[1, phase])
-            if np.isnan(value.real) and np.isfinite(window[length // 2]):
+            if np.isnan(value.real) and not np.isnan(window[length // 2]):
                 # Beside a gap or an end, the nearest good sample stands in for those that lack.
                 filled[length // 2] = window[length // 2]
                 for step in range(1, length // 2 + 1):
                     for side in (-1, 1):
                         at = length // 2 + side * step
-                        filled[at] = window[at] if np.isfinite(window[at]) else filled[at - side]
+                        filled[at] = filled[at - side] if np.isnan(window[at]) else window[at]
                 value = _product(filled, taps[0, phase], taps[1, phase])
             values[channel, index] = value
 
