@@ -124,6 +124,6 @@ def test_ripples_are_counted_by_marks(block):
 def test_a_spike_band_stream_gives_way_to_its_lfp(block):
     segment = block.segments[0]
     spikes = segment.analogsignals[0][:, :1].copy()
-    spikes.annotate(lfp_stream="LFP")
+    spikes.annotations = {"lfp_stream": "LFP"}
     segment.analogsignals = [segment.analogsignals[0][:, 1:2], spikes]
     assert [row["source"] for row in ot.analyze(block, units="none").table("tracks")] == ["CH2"]
