@@ -10,7 +10,13 @@ import quantities as pq
 import oscitrack as ot
 from benchmarks.common import argument_parser, print_table
 from benchmarks.ripples_scenes import as_signal
-from oscitrack.processing.simulation.lfp import NGUYEN_RATE_HZ, nguyen_signal
+from oscitrack.processing.simulation.lfp import (
+    NGUYEN_RATE_HZ,
+    Burst,
+    band_sd,
+    nguyen_signal,
+    power_law_noise,
+)
 
 _NOISES_HZ = (5, 10, 20)
 _PRINTED = {
@@ -59,14 +65,16 @@ def _error_rows(runs: int) -> Iterator[list[object]]:
 
 
 def _fit_rows(runs: int) -> Iterator[list[object]]:
-    """Windows of 80 ms of a 170 Hz rhythm in noise, alone and with a second one in the band."""
-    random, time = np.random.default_rng(0), np.arange(200 * runs) / 1000
-    windows = neo.Epoch((0.06 + 0.2 * np.arange(runs)) * pq.s, np.full(runs, 0.08) * pq.s)
-    for second in (0.0, 0.3, 0.7):
-        waves = np.cos(2 * np.pi * np.outer(time, [170, 117])) @ [1, second]
-        signal = as_signal(waves + random.normal(0, 0.2, len(time)), 1000.0)
-        statistics, p_values = ot.fit_adks(signal).ljung_box(windows)
-        yield [second, round(float(np.median(statistics))), f"{np.mean(p_values < 0.05):.0%}"]
+    """Windows of 80 ms round ripples that the model fits well."""
+    random, peaks_s = np.random.default_rng(0), 0.25 + 0.5 * np.arange(runs)
+    windows = neo.Epoch((peaks_s - 0.04) * pq.s, np.full(runs, 0.08) * pq.s)
+    for height in (4, 8, 16):
+        values = power_law_noise(500 * runs, 1000.0, random)
+        values /= band_sd(values, 1000.0, _WIDE)
+        for peak_s in peaks_s:
+            Burst(peak_s, height, random.uniform(135, 200), 0.017, -300).add_to(values, 1000.0)
+        statistics, p_values = ot.fit_adks(as_signal(values, 1000.0)).ljung_box(windows)
+        yield [height, round(float(np.median(statistics))), f"{np.mean(p_values < 0.05):.0%}"]
 
 
 def report(arguments: argparse.Namespace) -> None:
@@ -77,8 +85,8 @@ def report(arguments: argparse.Namespace) -> None:
         _error_rows(runs),
     )
     print_table(
-        "Nguyen et al.: Ljung-Box Q(20) with a second rhythm in the band",
-        ["Its amplitude", "Median Q", "Rejected at 5%"],
+        "Nguyen et al.: Ljung-Box Q(20) on clean simulated ripples",
+        ["Height (s.d.)", "Median Q", "Rejected at 5%"],
         _fit_rows(runs),
     )
 

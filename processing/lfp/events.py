@@ -39,6 +39,7 @@ _START, _PEAK, _STOP, _HEIGHT, _FREQUENCY, _FREQUENCY_SD, _SLOPE, _CYCLES, _PROM
 REASONS = ("", "transient", "broadband", "spikes", "outside_band", "too_short", "too_long", "gap")
 _ACCEPTED, _TRANSIENT, _BROADBAND, _SPIKES, _OUTSIDE, _SHORT, _LONG, GAP = range(len(REASONS))
 
+_MOST_UNDER = 0.7  # with more power than this just below the band, a slower wave spills into it
 _EDGE_SDS = 1.5
 _EDGE_SHARE = 0.1
 _FEWEST_CYCLES = 3.0
@@ -107,7 +108,11 @@ def _judge(
     if is_pulse(ratios, usual, bank, frame, ridge):
         return _TRANSIENT
     in_bins = measures[_FREQUENCY] * bank.size / bank.rate_hz
-    if not bank.low + 1e-6 < in_bins < bank.high - 1e-6:
+    under = bank.first - 1
+    is_spill = ridge <= under + 2 and (
+        ratios[frame, under] * usual[under] > _MOST_UNDER * ratios[frame, ridge] * usual[ridge]
+    )
+    if is_spill or not bank.low + 1e-6 < in_bins < bank.high - 1e-6:
         return _OUTSIDE
     if span[3]:
         return _LONG

@@ -21,6 +21,9 @@ FREQUENCY, FREQUENCY_SD, AMPLITUDE, PHASE, PRESENCE, MODULATION = range(6)
 _SLOPE_SDS = (0.012, 0.07, 0.25, 0.9)
 _SLOPE_KEPT = (0.97, 0.94, 0.73, 0.3)
 _CHANCES = (0.02, 0.16, 0.8, 0.02)
+# In a weak frame the phase is no longer linear in the noise, and the ridge's own frequency is the
+# safer guide. These are the frames' weights at which each model trusts the two equally.
+_EVEN_WEIGHTS = (0.0, 30.0, 30.0, 0.0)
 _MODELS = len(_CHANCES)
 _SWITCHES = 0.01
 
@@ -133,6 +136,8 @@ def _smooth(readings: Array, bank: Bank, kept: Array, out: Array) -> None:
             _retreat(row, _SLOPE_KEPT[model], back)
             p01, p11, p12 = row[4], row[6], row[7]
             own_speed = row[1] + p01 * back[0] + p11 * back[1] + p12 * back[2]
+            doubt = _EVEN_WEIGHTS[model] / (_EVEN_WEIGHTS[model] + readings[frame, ridge.WEIGHT])
+            own_speed += doubt * (readings[frame, ridge.PILOT] * bin_hz / to_hz - own_speed)
             variance = p11 - p01**2 * back[3] - p11**2 * back[6] - p12**2 * back[8]
             variance -= 2 * (p01 * p11 * back[4] + p01 * p12 * back[5] + p11 * p12 * back[7])
             weight = row[_CHANCE] * back[9]

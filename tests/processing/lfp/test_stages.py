@@ -121,6 +121,8 @@ def test_the_smoothers_are_gaussian_conditioning():
         alone[:, :4, smoother._CHANCE] = np.eye(4)[model]
         smoother._smooth(readings, BANK, alone, out)
         assert np.exp(1j * out[:, smoother.PHASE]) == pytest.approx(np.exp(1j * mean[::3]))
-        assert out[:, smoother.FREQUENCY] == pytest.approx(mean[1::3] * to_hz)
+        weights = [readings[:, ridge.WEIGHT], np.full(frames, smoother._EVEN_WEIGHTS[model])]
+        expected = np.average([mean[1::3] * to_hz, np.full(frames, 175)], 0, weights)
+        assert out[:, smoother.FREQUENCY] == pytest.approx(expected)
         sds = np.sqrt(np.diag(covariance)[1::3]) * to_hz
         assert out[:, smoother.FREQUENCY_SD] == pytest.approx(sds, rel=1e-4)
