@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
 
 from benchmarks.common import argument_parser, dataset
 from benchmarks.limb_data import KINDS, RATE_HZ, Record, as_acceleration, read_pads
@@ -26,6 +27,20 @@ def frames_of(values: np.ndarray, sensor: str) -> tuple[np.ndarray, np.ndarray]:
         lambda start, stop: values[start:stop], len(values), RATE_HZ, TREMOR_BAND
     )
     return power, track.presence[activity.centres(0, len(power))].astype(float)
+
+
+def more_movements(records: list[Record]) -> list[Record]:
+    """Movements that PADS lacks: about one axis alone, and with a tremor from the same fold."""
+    random, made = np.random.default_rng(1), []
+    for record in [record for record in records if record.kind == "kinetic"][::3]:
+        main = np.linalg.svd(record.gyro, full_matrices=False)[2][0]
+        along = np.outer(record.gyro @ main, main)
+        gyro = along + 10 ** random.uniform(-2, 0) * (record.gyro - along)
+        if shaking := random.random() < 0.5:
+            tremors = [r.gyro for r in records if r.clear and r.fold == record.fold]
+            gyro += tremors[random.integers(len(tremors))]
+        made.append(record._replace(gyro=Rotation.random(None, random).apply(gyro), clear=shaking))
+    return made
 
 
 def examples(records: list[Record], sensor: str, axes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -100,6 +115,7 @@ def main() -> None:
     records = [
         r for r in read_pads(dataset(arguments, "pads_gyro")) if r.fold != arguments.held_out
     ]
+    records += more_movements(records)
     fitted = {
         models.model_name(sensor, axes): fit(records, *examples(records, sensor, axes))
         for sensor in ("gyroscope", "accelerometer")

@@ -89,16 +89,21 @@ def on_even_clock(times_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, 
 
 
 def as_acceleration(
-    gyro: np.ndarray, random: np.random.Generator, gravity: bool, on_wrist: bool = False
+    gyro: np.ndarray,
+    random: np.random.Generator,
+    gravity: bool,
+    on_wrist: bool = False,
+    reach: float = 1.0,
 ) -> np.ndarray:
     """What an accelerometer would read on a rigid limb that turns as the gyroscope says.
 
     The lever points anywhere or, ``on_wrist``, nearly along a watch's x axis as the forearm does.
+    Its length is 10 to 35 cm, times ``reach``.
     """
     lever, down = Rotation.random(2, random).apply([1.0, 0, 0])
     if on_wrist:
         lever = np.array([1.0, 0, 0]) + 0.25 * lever
-    lever *= random.uniform(0.1, 0.35)
+    lever *= reach * random.uniform(0.1, 0.35)
     spin_up = np.gradient(gyro, 1 / RATE_HZ, axis=0)
     values = np.cross(spin_up, lever) + np.cross(gyro, np.cross(gyro, lever))
     if gravity:

@@ -32,11 +32,12 @@ class Scenes:
 
     def draw(self) -> Scene:
         shares = {
-            self.healthy: 0.35,
+            self.healthy: 0.335,
             self.real_tremor: 0.09,
-            self.mixed_tremor: 0.3,
-            self.made_tremor: 0.15,
-            self.made_movement: 0.11,
+            self.mixed_tremor: 0.295,
+            self.made_tremor: 0.14,
+            self.made_movement: 0.095,
+            self.made_rotation: 0.045,
         }
         values, truth = self._pick(list(shares), list(shares.values()))()
         if self._chance(0.15):
@@ -101,6 +102,17 @@ class Scenes:
             kicks = gaussian_filter1d(kicks, self._between(0.3, 8), axis=0)
             values += np.cumsum(kicks, axis=0) if self._chance(0.5) else kicks
         return values + self._slow_waves(tremor=values), np.zeros(LENGTH)
+
+    def made_rotation(self) -> Scene:
+        """A hand turned to and fro, just under the band. An accelerometer adds strong harmonics."""
+        pace = self.random.uniform(1.6, 2.8) * (1 + self._between(0.01, 0.06) * self._wander(0.5))
+        heights = [1, self._between(0.03, 0.4), self._between(0.03, 0.3)]
+        turning = self._periodic(pace, heights) * self._between(2, 14)
+        gyro = turning + self._stretched(self._pick(self.reaching), 1.0) * self._between(0.02, 0.3)
+        if self._chance(0.3):
+            return gyro, np.zeros(LENGTH)
+        # The hand turns about an axis that passes near the sensor.
+        return as_acceleration(gyro, self.random, self._chance(0.7), reach=0.2), np.zeros(LENGTH)
 
     def _background(self, shares: list[float]) -> tuple[np.ndarray, bool]:
         group = self._pick([self.still, self.reaching, self.walking], shares)

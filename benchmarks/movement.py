@@ -9,7 +9,7 @@ import quantities as pq
 
 import oscitrack as ot
 from benchmarks.common import argument_parser, dataset, print_table
-from benchmarks.fit_movement import examples, fit
+from benchmarks.fit_movement import examples, fit, more_movements
 from benchmarks.limb import HELD_OUT
 from benchmarks.limb_data import (
     FOLDS,
@@ -52,6 +52,7 @@ def kind_of(values: np.ndarray, sensor: str, way: str) -> int:
 
 def report_folds(records: list[Record]) -> None:
     """Refit the gyroscope's model without each third of the people in turn, and test it on them."""
+    real, records = len(records), records + more_movements(records)
     power, presence = examples(records, "gyroscope", 3)
     truth, folds, clear = np.array([(KINDS.index(r.kind), r.fold, r.clear) for r in records]).T
     right = np.zeros(len(records), bool)
@@ -60,6 +61,7 @@ def report_folds(records: list[Record]) -> None:
         model = fit([r for r in records if r.fold != fold], power[~new], presence[~new])
         scores = phase_features(power[new], presence[new]) @ model.phase
         right[new] = scores.argmax(axis=1) == truth[new]
+    right, folds, clear = right[:real], folds[:real], clear[:real]
     groups = {**{str(fold): folds == fold for fold in range(FOLDS)}, "each in turn": folds >= 0}
     rows = [
         [name, *(f"{right[g].mean():.1%} of {g.sum()}" for g in (group, group & (clear > 0)))]

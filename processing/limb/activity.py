@@ -125,7 +125,7 @@ def _response(kind: str, frequency_hz: Array, gravity: float) -> Array:
 
 def _bridge(windows: Array) -> None:
     """In place, interpolate across short gaps, and blank a window that has lost more."""
-    lost = ~np.isfinite(windows).all(axis=1)
+    lost = np.asarray(~np.isfinite(windows).all(axis=1))
     share = lost.mean(axis=1)
     windows[share > _MOST_LOST] = np.nan
     for frame in np.flatnonzero((share > 0) & (share <= _MOST_LOST)):

@@ -83,7 +83,7 @@ class CausalMovementClassifier:
             self._phase.clear()
             return None
         scores = models.moment_features(power[None], presence) @ self._model.moment
-        self._resting += models.resting_terms(gravity[None], scores)
+        self._resting += models.resting_terms(gravity[None], scores, presence)
         odds = models.posture_odds(gravity[None], self._resting)
         before = self._totals.argmin()
         add_costs(class_costs(scores, odds, presence), self._totals)

@@ -26,6 +26,7 @@ _MODELS = np.array(
     ]
 )
 _MEMORY_S = 3.0
+_SHARPNESS = 1.4  # or an unlikely wide model would swell an interval that it hardly bears on
 _UNKNOWN = 1e4
 _SETTLING = 2  # innovations after a start that say nothing about a model
 _BEFORE_JUMP, _AFTER_JUMP = 6, 4  # nor do those round a jump, whose time is ill known
@@ -151,7 +152,7 @@ def _average(means: Array, variances: Array, scores: Array) -> tuple[Array, Arra
                 best = model
         total = first = second = 0.0
         for model in range(models):
-            share = math.exp(scores[model, step] - scores[best, step])
+            share = math.exp(_SHARPNESS * (scores[model, step] - scores[best, step]))
             offset = means[model, step] - means[best, step]
             total += share
             first += share * offset

@@ -51,7 +51,7 @@ class Classifier:
         self._tremor = presence_at(presence, self._centres, activity.window)
         self._scores = models.moment_features(self._power, self._tremor) @ model.moment
         terms = np.zeros((4, len(power)))  # with the gaps in, so that a long one is forgotten over
-        terms[:, usable] = models.resting_terms(gravity[usable], self._scores).T
+        terms[:, usable] = models.resting_terms(gravity[usable], self._scores, self._tremor).T
         sums = np.array([decaying_sums(row, models.ORIENTATION_MEMORY_S / HOP_S) for row in terms])
         self._odds = models.posture_odds(gravity[usable], sums.T[usable])
 
@@ -64,7 +64,7 @@ class Classifier:
         for margin in (half, 0, -half):
             first, last = np.searchsorted(self._centres, (start + margin, stop - margin + 1))
             if known and last > first:
-                share = np.count_nonzero(presence > PRESENCE_THRESHOLD) / known
+                share = float(np.count_nonzero(presence > PRESENCE_THRESHOLD) / known)
                 kind, probability = self._kind(first, last)
                 return Verdict(kind + len(KINDS) * (share > 0.5), probability, share)
         return None

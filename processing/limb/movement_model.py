@@ -68,9 +68,10 @@ def log_shares(scores: Array) -> Array:
     return scores - np.log(np.exp(scores).sum(axis=-1, keepdims=True))
 
 
-def resting_terms(gravity: Array, scores: Array) -> Array:
+def resting_terms(gravity: Array, scores: Array, presence: Array) -> Array:
     """What each frame adds to the resting orientation: a weight, and gravity times that weight."""
     weight = np.clip(2 * np.exp(log_shares(scores)[:, REST]) - 1, 0, 1) ** 2
+    weight *= 1 - 0.9 * presence  # rest is far harder to be sure of under a tremor
     return np.nan_to_num(weight[:, None] * np.column_stack([1 + 0 * gravity[:, 0], gravity]))
 
 

@@ -18,8 +18,9 @@ _NEAR = 3  # candidates each side that belong to one peak
 _PRESENCE_S = 0.67  # as _INDEPENDENT_S, for presence
 _SWITCHES_A_SECOND = 0.02
 _SUREST = 5.0  # log odds; no frame may outvote its neighbours by more
-_LEAN = 0.1  # log odds; it spends the false alarms that the fitted people leave room for
-_AT_FIRST, _ABSENT = -0.5, -6.0  # log odds before any frame, and far from any
+_LEAN = 0.15  # log odds; it spends the false alarms that the fitted people leave room for
+_TEMPER = 0.5  # the network's errors last for seconds, so the summed log odds are too sure
+_AT_FIRST, _ABSENT = -0.5, -10.0  # log odds before any frame, and far from any
 _HELD_S = 0.65  # how far a frame's presence reaches into frames with too few data
 
 
@@ -89,7 +90,7 @@ def _presence(evidence: Array, fill: Array, hop_s: float, priors: Array) -> Arra
             for other in (frame - distance, frame + distance):
                 if 0 <= other < frames and fill[other] > 0:
                     nearest = odds[other]
-        presence[frame] = 1 / (1 + math.exp(-nearest))
+        presence[frame] = 1 / (1 + math.exp(-_TEMPER * nearest))
     return presence
 
 

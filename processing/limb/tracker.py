@@ -72,10 +72,10 @@ class Stages:
         """
         step_s, to_hz = self.step * self._sample_s, self._rate_hz / (2 * math.pi * self.step)
         bin_hz = BIN_HZ * self._scale
-        *ridge, priors = follow_ridge(log_odds, fill, self.hop * self._sample_s, memory.priors[0])
+        ridge = follow_ridge(log_odds, fill, self.hop * self._sample_s, memory.priors[0])
         lowest, spacing = self._evidence.candidates_hz[0] / to_hz, bin_hz / to_hz
         rough, doubt, presence, starts, carrier = _guide(
-            *ridge, len(values), self.step, self.hop, self._spectra.delay, lowest, spacing
+            *ridge[:3], len(values), self.step, self.hop, self._spectra.delay, lowest, spacing
         )
         slow = 2 * math.pi * _VOLUNTARY_CUTOFF * self._band[0] / self._rate_hz
         width = 2 * math.pi * _HALF_WIDTH_HZ * self._sample_s
@@ -89,7 +89,7 @@ class Stages:
         prior = (_RIDGE_SD_HZ * self._scale / to_hz) ** 2
         slow_fields = _in_hz(mean, variance, rough, doubt, presence, prior, to_hz, *self._band)
         _write(values, *parts, axes, helds, slow_fields, self.step, kept.start, kept.stop, out)
-        return Memory(priors, helds[:: self.hop // self.step])
+        return Memory(ridge[3], helds[:: self.hop // self.step])
 
 
 def three_axes(values: Array) -> Array:

@@ -1,0 +1,165 @@
+"""The default limb tracker's kernels against slow, obvious versions."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.signal import lfilter
+
+from oscitrack.processing.limb import frequency, ridge, spectra
+from oscitrack.processing.limb.axis import follow_axis
+from oscitrack.processing.limb.clipping import clipped_runs, merge_runs
+from oscitrack.processing.limb.evidence import Evidence, fitted_layers
+from oscitrack.processing.limb.oscillator import split_motion
+
+BAND = (3.0, 12.0)
+
+
+def dense_smoother(values, rows, noises, move, drift, mean, covariance):
+    """Rauch, Tung and Striebel's smoother with whole matrices."""
+    predicted, filtered = [], []
+    for value, row, noise in zip(values, rows, noises, strict=True):
+        predicted.append((mean, covariance))
+        if np.isfinite(value):
+            gain = covariance @ row / (row @ covariance @ row + noise)
+            mean = mean + gain * (value - row @ mean)
+            covariance = covariance - np.outer(gain, row @ covariance)
+        filtered.append((mean, covariance))
+        mean, covariance = move @ mean, move @ covariance @ move.T + drift
+    smoothed = [filtered[-1]]
+    for (mean, covariance), (ahead, spread) in zip(filtered[-2::-1], predicted[:0:-1], strict=True):
+        gain = covariance @ move.T @ np.linalg.pinv(spread, 1e-18, hermitian=True)
+        later, doubt = smoothed[-1]
+        smoothed.append(
+            (mean + gain @ (later - ahead), covariance + gain @ (doubt - spread) @ gain.T)
+        )
+    return (np.array(part) for part in zip(*smoothed[::-1], strict=True))
+
+
+def test_split_motion_is_a_kalman_smoother():
+    random = np.random.default_rng(0)
+    values, carrier = random.normal(size=(120, 3)), 0.3 * np.arange(120)
+    values[50:55] = np.nan
+    slow, width = 0.12, 0.075
+    regressors, weights, residual = split_motion(values, carrier, slow, width, 25)
+    move = block_diag([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]], np.eye(4))
+    drift = np.diag([0, 0, slow**6, *[2 * width**2] * 4])
+    start = np.diag([1e3 * slow, 1e3 * slow**3, 1e3 * slow**5, *[30 * 2**0.5 * width] * 4])
+    rows = np.column_stack([np.ones(120), np.zeros((120, 2)), regressors])
+    first = values[0, 1] * np.eye(7)[0]
+    states, _ = dense_smoother(values[:, 1], rows, np.ones(120), move, drift, first, start)
+    np.testing.assert_allclose(weights[:, 1], states[:, 3:], atol=1e-6)
+    left = np.nan_to_num(values[:, 1] - (rows * states).sum(axis=1))
+    np.testing.assert_allclose(residual[:, 1], left, atol=1e-6)
+
+
+def test_the_frequency_smoother_is_a_kalman_smoother():
+    random = np.random.default_rng(1)
+    phase, weight = np.cumsum(random.normal(3, 0.1, 40)), random.uniform(0.5, 2, 40)
+    starts, wander, bend = np.arange(40) == 0, 0.02, 0.001
+    means, variances, kept = np.empty(40), np.empty(40), np.empty((40, 8))
+    frequency._filter(phase, weight, np.full(40, 3.0), starts, wander, bend, means, kept)
+    frequency._smooth(starts, kept, 1.0, means, variances)
+    move = np.array([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]])
+    drift = wander * np.array([[1 / 3, 1 / 2, 0], [1 / 2, 1, 0], [0, 0, 0]])
+    drift += bend / np.array([[20, 8, 6], [8, 3, 2], [6, 2, 1]])
+    first, start = np.array([phase[0], 3, 0]), np.diag([1e4, 1e4, 20 * bend ** (5 / 6)])
+    rows = [np.eye(3)[0]] * 40
+    states, covariances = dense_smoother(phase, rows, 1 / weight, move, drift, first, start)
+    np.testing.assert_allclose(means, states[:, 1], atol=1e-6)
+    np.testing.assert_allclose(variances[2:], covariances[2:, 1, 1], rtol=1e-3)
+
+
+def test_spectra_are_tapered_transforms_of_the_derivative():
+    values = np.random.default_rng(2).normal(size=(400, 3))
+    frames, fill = spectra.Spectra(100.0, BAND, 20).process(values)
+    steps = np.diff(values, axis=0)[-240:]
+    taper = np.sin(np.pi * (np.arange(240) + 0.5) / 240) ** 2
+    power = (np.abs(np.fft.rfft(steps.T * taper, 400)[:, :81]) ** 2).sum(axis=0)
+    expected = np.log(power / np.sinc(np.arange(81) / 400) ** 2)
+    found = frames[-1, spectra.LONG]
+    np.testing.assert_allclose(found[4:] - found[20], expected[4:] - expected[20], atol=2e-3)
+    assert fill[0] == 0 and fill[5] == 0.5 and fill[-1] == 1
+
+
+def test_evening_out_shows_a_tremor_between_bursts():
+    random, time = np.random.default_rng(3), np.arange(1000) / 100
+    bursts = random.normal(0, 1, (1000, 3)) * np.where(time % 1 < 0.3, 3, 0.02)[:, None]
+    values = bursts + 0.2 * np.sin(2 * np.pi * 6 * time)[:, None]
+    frames = spectra.Spectra(100.0, BAND, 20).process(values)[0][15:].mean(axis=0)
+    height = frames[:, 24] - frames[:, [16, 18, 30, 32]].mean(axis=1)
+    assert height[spectra.EVEN] > height[spectra.WHITE] + 1
+
+
+def test_blur_is_a_filter_run_both_ways():
+    values, blurred = (
+        np.r_[0, np.random.default_rng(4).normal(size=50), np.zeros(200)],
+        np.empty(251),
+    )
+    spectra._blur(values, 0.8, blurred)
+    forward = lfilter([0.2], [1, -0.8], values)
+    np.testing.assert_allclose(blurred, lfilter([0.2], [1, -0.8], forward[::-1])[::-1], atol=1e-12)
+
+
+def test_log_odds_are_the_network_of_the_features():
+    frames, fill = spectra.Spectra(100.0, BAND, 20).process(
+        np.random.default_rng(5).normal(size=(900, 3))
+    )
+    evidence = Evidence(BAND, frames.shape[2])
+    units = evidence.features(frames, fill)
+    for weights, bias in fitted_layers():
+        scores = units @ weights + bias
+        units = np.maximum(scores, 0)
+    np.testing.assert_allclose(evidence.log_odds(frames, fill), scores[..., 0], atol=1e-4)
+
+
+def test_presence_sums_over_every_sequence_of_states():
+    evidence, hop_s = np.random.default_rng(6).normal(0, 4, 8), 0.2
+    priors = np.tile(ridge.first_prior(1), (9, 1))
+    found = ridge._presence(evidence.copy(), np.ones(8), hop_s, priors)
+    states = np.array(list(itertools.product((0, 1), repeat=8)))
+    switch, changes = ridge._SWITCHES_A_SECOND * hop_s, np.abs(np.diff(states)).sum(axis=1)
+    logs = states @ ((evidence + ridge._LEAN) * hop_s / ridge._PRESENCE_S)
+    chances = np.exp(logs + ridge._AT_FIRST * states[:, 0]) * (switch / (1 - switch)) ** changes
+    odds = (chances @ states / (chances @ (1 - states))) ** ridge._TEMPER
+    np.testing.assert_allclose(found, odds / (1 + odds), rtol=1e-6)
+
+
+def test_the_ridge_ignores_a_brief_rival_and_follows_a_jump():
+    log_odds = np.full((60, 37), -8.0)
+    log_odds[:40, 8] = log_odds[40:, 28] = 5
+    log_odds[20, 30] = 8
+    position, _, presence, priors = ridge.follow_ridge(
+        log_odds, np.ones(60), 0.2, ridge.first_prior(37)
+    )
+    np.testing.assert_allclose(position, np.repeat([8, 28], [40, 20]), atol=0.1)
+    assert presence.min() > 0.9
+    resumed = ridge.follow_ridge(log_odds[35:], np.ones(25), 0.2, priors[35])
+    np.testing.assert_allclose(resumed[0], position[35:])
+    np.testing.assert_allclose(resumed[2], presence[35:])
+
+
+def test_decaying_sums():
+    values, index = np.random.default_rng(7).normal(size=30), np.arange(30)
+    weights = np.exp(-np.abs(index - index[:, None]) / 4)
+    np.testing.assert_allclose(ridge.decaying_sums(values, 4.0), weights @ values)
+
+
+def test_the_axis_is_the_major_one_and_keeps_its_sign():
+    angle = np.linspace(0, 2 * np.pi, 400)
+    major = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    means = np.zeros((400, 3, 4))
+    means[:, :, 0], means[:, 2, 1] = major, 0.5
+    axes, _ = follow_axis(means, np.ones(400), np.zeros(3), 0.1)
+    assert (axes * major).sum(axis=1).min() > 0.98
+
+
+@pytest.mark.parametrize("rate_hz", [100.0, 5000.0])
+def test_clipping_is_told_from_a_rounded_crest(rate_hz):
+    time = np.arange(round(10 * rate_hz)) / rate_hz
+    wave = np.sin(2 * np.pi * 4.7 * time)
+    assert not len(clipped_runs(np.round(200 * wave), rate_hz))
+    runs = clipped_runs(np.minimum(wave, 0.7), rate_hz)
+    assert np.diff(runs).sum() == np.count_nonzero(wave >= 0.7)
+    assert len(merge_runs(runs, 0.5 * rate_hz)) == 1
