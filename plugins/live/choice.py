@@ -124,7 +124,7 @@ def _stand_in(stream: Stream, first: int) -> LazySignal:
         units=stream.unit,
         channel_names=stream.channel_names,
         name=stream.name,
-        **({"sensor": stream.sensor} if stream.sensor else {}),
+        sensor=stream.sensor,
     )
 
 

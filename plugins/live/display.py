@@ -94,7 +94,8 @@ class Display(Output):
                 estimate = _one_channel(estimate, subject.names.index(name))
             yield updates.TrackStretch(subject.kind, name, estimate, subject.band, _unit(subject))
         yield from (_ripple(source, event) for _, source, event in step.ripples)
-        yield from (*step.spikes, *step.locking)
+        yield from step.spikes
+        yield from step.locking
         yield from (updates.Movement(*span) for span in step.movement)
         yield from (updates.Mark(*mark) for mark in step.marks)
         yield updates.Clock(step.now_s)

@@ -37,6 +37,16 @@ from oscitrack.processing.estimate import Array, Estimate
 
 FORMAT_VERSION = 1
 HEADER, LOG, TRACKS = "live.json", "live-log.jsonl", "live-tracks"
+RIPPLE_MEASURES = (
+    "peak_time_s",
+    "peak_amplitude",
+    "peak_frequency_hz",
+    "peak_frequency_sd_hz",
+    "frequency_slope_hz_per_s",
+    "cycles",
+    "prominence",
+    "height_sd",
+)
 
 Record = dict[str, Any]
 
@@ -148,8 +158,12 @@ def _segment(folder: Path, number: int, records: dict[str, list[Record]]) -> Seg
     segment.marks = [_marks(*line) for line in _by(records["mark"], "label").items()]
     context = Context(Settings(), segment.marks, Budget(math.inf, math.inf, 0, True))
     for source in sources:
-        if source.track and source.kind != LfpTrack.kind:  # LFP tracks may have been thinned
-            source.rows = summaries(source.track, context)
+        assert source.track
+        source.rows = summaries(source.track, context)
+        if source.ripples is not None:
+            found_hz = source.ripples.array_annotations["peak_frequency_hz"]
+            median_hz = float(np.median(found_hz)) if len(found_hz) else None
+            source.rows["ripples"] = [{"count": len(found_hz), "median_frequency_hz": median_hz}]
     return segment
 
 
@@ -201,7 +215,7 @@ def _epoch(spans: list[Record], labels: list[str], name: str, **more: Any) -> ne
 def _ripples(source: str, records: list[Record], unit: str) -> neo.Epoch:
     columns = {
         name: np.array([record["measures"][name] for record in records], float)
-        for name in (records[0]["measures"] if records else ())
+        for name in RIPPLE_MEASURES
     }
     annotations = result_annotations("ripples", source, {"causal": True, "amplitude_unit": unit})
     labels = [source] * len(records)

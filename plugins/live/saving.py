@@ -17,7 +17,7 @@ from oscitrack.neo_adapters.results.atomic import (
 )
 from oscitrack.plugins.live.appending import WRITE_PERIOD_S, Appender
 from oscitrack.plugins.live.output import Output, Span, Step, Stretch, Subject, shifted_ripple
-from oscitrack.plugins.live.saved import FORMAT_VERSION, HEADER, LOG, TRACKS
+from oscitrack.plugins.live.saved import FORMAT_VERSION, HEADER, LOG, RIPPLE_MEASURES, TRACKS
 from oscitrack.processing.errors import notify
 from oscitrack.processing.estimate import Estimate, arrays_of
 from oscitrack.processing.lfp.detector import Ripple
@@ -118,10 +118,11 @@ class Saver(Output):
         self._append(f"{TRACKS}/{file.name}", rows.tobytes())
 
     def _add_ripple(self, source: str, event: Ripple) -> None:
-        measures = {name: value for name, value in vars(event).items() if isinstance(value, float)}
-        span = {name: measures.pop(name) for name in ("start_s", "stop_s")}
+        measures = {name: getattr(event, name) for name in RIPPLE_MEASURES}
         known = {name: value if math.isfinite(value) else None for name, value in measures.items()}
-        self._log("ripple", source=source, **span, measures=known)
+        self._log(
+            "ripple", source=source, start_s=event.start_s, stop_s=event.stop_s, measures=known
+        )
 
     def _add_spans(self, step: Step) -> None:
         """Spans that touch are joined, and logged once for each write."""

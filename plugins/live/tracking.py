@@ -48,7 +48,7 @@ class Tracking:
         if not (followers or known):
             if problems:
                 raise InputError(problems[0])
-            if left_out := [entry for entry in (*plan.channels, *plan.units) if entry.reason]:
+            if left_out := [channel for channel in plan.channels if channel.reason]:
                 problems.append(f"No channel is tracked. {left_out[0].name}: {left_out[0].reason}.")
             if known is not None:  # nor can a unit turn up later
                 raise InputError(problems[0] if problems else "There is nothing to track.")

@@ -37,6 +37,7 @@ def test_all_that_was_tracked_loads_and_can_be_saved_as_nix(tmp_path):
     assert sources["accelerometer"].movement.labels[-1] == "rest_tremor"
     np.testing.assert_array_equal(sources["unit 2"].spikes, block.segments[0].spiketrains[1])
     assert sum(map(len, results.ripples)) == len(recorder.every("ripples")) > 0
+    assert [row["count"] for row in results.table("ripples")] == list(map(len, results.ripples))
     rows = {row["source"]: row for row in results.table("tracks")}
     assert rows["accelerometer"]["median_frequency_hz"] == pytest.approx(4.8, abs=0.4)
     ot.save_results(results, tmp_path / "results.nix")
