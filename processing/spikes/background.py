@@ -18,12 +18,14 @@ from oscitrack.processing.spikes.bins import BINS_PER_STEP
 _SPACING = 0.055  # between resonators, in log frequency
 _REACH = 13  # resonators on each side of a median: a factor of 2 in frequency
 _HALF_WIDTH = 0.04  # of a resonator, as a share of its frequency
-_RATE_CYCLES = 3.0  # memory of the local rate, in cycles at the bottom of the band
-_GUESS_SPIKES = 12.0  # the first guess at a dispersion counts as this many spikes
-_GUESS_CYCLES = 8.0  # and as this many cycles
+_RATE_CYCLES = 2.0  # memory of the local rate, in cycles at the bottom of the band
+_GUESS_SPIKES = 6.0  # the first guess at a dispersion counts as this many spikes
+_GUESS_CYCLES = 32.0  # and as this many cycles
 _LEAST_DISPERSION = 0.3
 _SILENT_CYCLES = 6.0
+_STEEPEST = 0.5  # once known, the dispersion falls no faster than this power of the frequency
 _SUBHARMONICS = (12, 13, 20, 25)  # resonators down to a half, a third and a quarter
+_LEAK = 4.0  # in resonators: how far a rough rhythm reaches for a line
 _LINE = 2.5  # a resonator with this many times the background's power holds a line
 
 # Rows of Background.resonators
@@ -57,6 +59,12 @@ def new_background(band: Band, rate_hz: float, frequencies: Array, memory_s: flo
     scalars[_KEEP] = math.exp(-1 / (memory_s * rate_hz))
     scalars[_SILENT_STEPS] = max(2.0, _SILENT_CYCLES / band[0]) * rate_hz
     return Background(resonators, scalars, np.log(frequencies / band[0]) / _SPACING + _REACH)
+
+
+def start_level(background: Background, counts: Array) -> None:
+    """Begin at the rate of the first counts, so that a spike in the first bin is no great rate."""
+    span = math.ceil(background.scalars[_RATE_BINS])
+    background.scalars[[_LEVEL, _BINS]] = np.mean(counts[:span]), span
 
 
 @kernel
@@ -131,7 +139,7 @@ def refresh_precision(background: Background, precision: Array) -> None:
         if size == width:
             median[k - _REACH] = ordered[_REACH]
     # High frequencies are learnt soonest, so each estimate leans on the worst above it at first.
-    guess = 1.0
+    guess, doubt = 1.0, 0.0
     for k in range(len(ratio) - _REACH - 1, _REACH - 1, -1):
         cycles = scalars[_STEPS] * table[_CYCLES, k]
         doubt = _GUESS_CYCLES / cycles + _GUESS_SPIKES / scalars[_SPIKES]
@@ -139,12 +147,29 @@ def refresh_precision(background: Background, precision: Array) -> None:
         value = median[k] * (1 + 0.7 / math.sqrt(1 + cycles / 8))
         median[k] = max((value + doubt * guess) / (1 + doubt), _LEAST_DISPERSION)
         guess = max(guess, median[k])
-    # The harmonic of a line leaves that line unexplained, and so meets it as noise.
-    for k in range(_REACH, len(ratio) - _REACH):
-        for below in _SUBHARMONICS:
-            if k - below >= _REACH:
-                median[k] = max(median[k], ratio[k - below] / _LINE)
+    _allow_for_leaks(ratio, median, _STEEPEST + doubt)
     for cell in range(len(precision)):
         below = int(background.place[cell])
         share = background.place[cell] - below
         precision[cell] = 1 / ((1 - share) * median[below] + share * median[below + 1])
+
+
+@kernel
+def _allow_for_leaks(ratio: Array, median: Array, steepest: float) -> None:
+    """Raise the dispersion where power at other frequencies could pass for a rhythm."""
+    top = len(ratio) - _REACH - 1
+    # Slow changes of rate leak upwards into any rhythm that is rough.
+    for k in range(_REACH + 1, top + 1):
+        median[k] = max(median[k], median[k - 1] * math.exp(-steepest * _SPACING))
+    # So does a line that lies just outside the band.
+    for k in range(_REACH, top + 1):
+        for outside in range(1, _REACH // 2):
+            for line in (_REACH - 1 - outside, top + outside):
+                leak = ratio[line] / _LINE / (1 + ((line - k) / _LEAK) ** 2)
+                median[k] = max(median[k], leak)
+    # The harmonic of a line leaves that line unexplained, and so meets it as noise.
+    for k in range(top, _REACH, -1):
+        for below in _SUBHARMONICS:
+            if k - below >= _REACH:
+                leak = min(ratio[k - below] / _LINE, 2 * max(median[k - below], 1.0))
+                median[k] = max(median[k], leak)

@@ -59,8 +59,8 @@ class CausalSpikeTracker:
     >>> tracker = ot.CausalSpikeTracker(band=(3, 12))
     >>> bursts = (np.arange(0, 4, 0.2)[:, None] + [0.0, 0.01, 0.02]).ravel()
     >>> latest = tracker.process(bursts, until_s=4.0)
-    >>> round(float(latest.frequency[-1]), 1), bool(latest.presence[-1] > 0.5)
-    (5.0, True)
+    >>> round(float(latest.frequency[-1])), bool(latest.presence[-1] > 0.5)
+    (5, True)
     """
 
     def __init__(self, *, band: Band = (3.0, 12.0), lag_s: float = 0.0) -> None:

@@ -14,6 +14,7 @@ from oscitrack.processing.spikes.background import (
     follow_background,
     new_background,
     refresh_precision,
+    start_level,
 )
 from oscitrack.processing.spikes.bins import (
     BINS_PER_NODE,
@@ -109,6 +110,7 @@ def _search_piece(counts: Array, band: Band, grid: Grid) -> Array:
     background = new_background(band, 1 / grid.step_s, grid.frequencies, math.inf)
     levels = np.empty(len(counts) // BINS_PER_STEP)
     precision = np.empty(len(grid.frequencies), np.float32)
+    start_level(background, counts)
     follow_background(background, counts, levels)
     refresh_precision(background, precision)
     return search.search(grid, counts, levels, precision)

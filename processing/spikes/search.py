@@ -28,6 +28,7 @@ from oscitrack.processing.spikes.states import (
     LEAVE,
     MOST_LEVEL,
     PRIOR,
+    PULSES,
     RHYTHM_COUNT,
     SHARE,
     SPREAD,
@@ -164,12 +165,14 @@ def search_step(grid: Grid, belief: Belief, counts: Array, level: float, precisi
             target = source[kind * cells :]
             for cell in range(cells):
                 target[cell] = source[cell]
-    # A transient spreads over the whole band, so it meets the band's worst noise.
-    least, target = precision[0], trust[count - cells :]
+    # Pulses are trusted no more than at any lower frequency, so that their fundamental wins. A
+    # transient spreads over the whole band, so it meets the band's worst noise.
+    least, pulses, transients = precision[0], trust[PULSES * cells :], trust[count - cells :]
     for cell in range(cells):
         least = min(least, precision[cell])
+        pulses[cell] = least
     for cell in range(cells):
-        target[cell] = least
+        transients[cell] = least
     swing_re, swing_im, most_level = states[SWING_RE], states[SWING_IM], states[MOST_LEVEL]
     expected, sparseness = single(level), single(1 / (level + 1e-9))
     weight, moment_re, moment_im = scratch[_WEIGHT], scratch[_MOMENT_RE], scratch[_MOMENT_IM]

@@ -23,12 +23,12 @@ class Kind(NamedTuple):
     steadiness_s: float  # how long it takes to change its kind and keep its frequency
 
 
-_PULSE_DEPTH = 3.0
+PULSES = 3  # the kind that is a burst in each cycle
 _RHYTHMS = (
     Kind(0.22, 0.10, 0.002, 0.03, 200.0, 30.0),
     Kind(0.50, 0.01, 0.060, 0.06, 60.0, 30.0),
     Kind(0.95, 0.01, 0.070, 0.08, 30.0, 30.0),
-    Kind(_PULSE_DEPTH, 0.02, 0.020, 0.03, 30.0, 30.0),
+    Kind(3.00, 0.02, 0.020, 0.03, 30.0, 30.0),
     Kind(0.30, 0.90, 0.002, 0.03, 200.0, 30.0),
     Kind(0.65, 0.70, 0.005, 0.03, 100.0, 30.0),
     Kind(1.50, 0.50, 0.020, 0.03, 30.0, 30.0),
@@ -82,7 +82,7 @@ def make_grid(band: Band) -> Grid:
     for index, kind in enumerate(_KINDS):
         table = states[:, index]
         table[DEPTH] = kind.depth
-        if kind.depth == _PULSE_DEPTH:
+        if index == PULSES:
             # Pulses fit their harmonics too, but fill less of a longer cycle: the lowest wins.
             table[DEPTH] = np.clip(kind.depth * low * high / frequency, 1.0, 20.0)
         bessel = ive(np.arange(3)[:, None], table[DEPTH])

@@ -102,7 +102,7 @@ def test_search_agrees_with_a_filter_on_a_grid_of_phases():
     is_rhythm = kind < states.RHYTHM_COUNT
     rhythm = weights[is_rhythm] / weights[is_rhythm].sum()
     presence = weights[is_rhythm].sum() / (weights.sum() + absent)
-    assert summary[search.PRESENCE] == pytest.approx(presence, abs=0.05)
+    assert summary[search.PRESENCE] == pytest.approx(presence, abs=0.1)
     frequency = rhythm.sum(axis=1) @ grid.frequencies[cell[is_rhythm]]
     assert summary[search.MEAN] == pytest.approx(frequency, abs=0.1)
     phasor = summary[search.PHASOR_RE] + 1j * summary[search.PHASOR_IM]

@@ -107,10 +107,10 @@ def test_the_residual_has_lost_the_tremor():
 
 @pytest.mark.parametrize("method", ["eks", "ekf", "hilbert"])
 def test_phase_is_zero_where_firing_peaks(method):
-    train = spikes(20)
-    miss = np.exp(1j * (track(method, train.times_s, 20).phase - train.phase)).mean()
+    train = spikes(150)
+    miss = np.exp(1j * (track(method, train.times_s, 150).phase - train.phase)).mean()
     assert abs(miss) > 0.75
-    assert abs(np.angle(miss)) < 0.12
+    assert abs(np.angle(miss)) < 0.08
 
 
 def test_settings_mean_the_same_at_another_rate():
