@@ -101,9 +101,9 @@ def made_up(channels: int, units: int, speed: float, duration_s: float) -> list[
 
 
 def draw_ms(window: Window) -> float:
-    """The processor time of one whole frame, numbers and table included."""
+    """The processor time of the next frame."""
     start_s = time.process_time()
-    window.session.redraw()
+    window.session.step()
     start_qt().processEvents()
     return 1000 * (time.process_time() - start_s)
 
