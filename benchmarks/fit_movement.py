@@ -14,9 +14,9 @@ from oscitrack.processing.limb.activity import BANDS_HZ, Activity, Sensor
 from oscitrack.processing.limb.scale import TREMOR_BAND
 from oscitrack.processing.limb.tracker import track_smoothed
 
-_TREMOR_WEIGHT = 4.0  # clear tremor is rare in PADS, and it is what the classifier is for
-_RIDGE = 0.3
-_SHORT_FRAMES, _SHORT_WEIGHT = 9, 0.3  # 3 s
+_TREMOR_WEIGHT = 3.0  # extra: tremor is rare in PADS, and it is what the classifier is for
+_MADE_WEIGHT = 0.5
+_RIDGE = 2.0
 
 
 def frames_of(values: np.ndarray, sensor: str) -> tuple[np.ndarray, np.ndarray]:
@@ -36,10 +36,10 @@ def more_movements(records: list[Record]) -> list[Record]:
         main = np.linalg.svd(record.gyro, full_matrices=False)[2][0]
         along = np.outer(record.gyro @ main, main)
         gyro = along + 10 ** random.uniform(-2, 0) * (record.gyro - along)
-        if shaking := random.random() < 0.5:
+        if random.random() < 0.5:
             tremors = [r.gyro for r in records if r.clear and r.fold == record.fold]
             gyro += tremors[random.integers(len(tremors))]
-        made.append(record._replace(gyro=Rotation.random(None, random).apply(gyro), clear=shaking))
+        made.append(record._replace(gyro=Rotation.random(None, random).apply(gyro), peak_hz=np.nan))
     return made
 
 
@@ -58,16 +58,14 @@ def examples(records: list[Record], sensor: str, axes: int) -> tuple[np.ndarray,
 
 
 def fit(records: list[Record], power: np.ndarray, presence: np.ndarray) -> models.Model:
+    """Both models. Records from `more_movements`, which have no measured peak, count for less."""
     kinds = np.array([KINDS.index(record.kind) for record in records])
-    weights = np.array([_TREMOR_WEIGHT if record.clear else 1.0 for record in records])
+    made = np.isnan([record.peak_hz for record in records])
+    weights = np.where(made, _MADE_WEIGHT, 1 + _TREMOR_WEIGHT * presence.mean(axis=1))
     moments = models.moment_features(power, presence)[:, ::4]
-    starts = range(0, power.shape[1] - _SHORT_FRAMES + 1, _SHORT_FRAMES)
-    stretches = [slice(None), *(slice(start, start + _SHORT_FRAMES) for start in starts)]
-    phases = np.stack([models.phase_features(power[:, s], presence[:, s]) for s in stretches], 1)
-    shares = np.r_[1, np.full(len(starts), _SHORT_WEIGHT / len(starts))]
     return models.Model(
         _logistic(moments, kinds, np.outer(weights, np.ones(moments.shape[1]) / moments.shape[1])),
-        _logistic(phases, kinds, np.outer(weights, shares)),
+        _logistic(models.phase_features(power, presence)[:, None], kinds, weights[:, None]),
     )
 
 
@@ -100,7 +98,7 @@ def as_json(fitted: dict[str, models.Model]) -> str:
 
     blocks = [
         f'"{name}": {{\n  "moment": {table(model.moment)},\n  "phase": '
-        + table(model.phase, "mean over level", "level over quietest")
+        + table(model.phase, "burst", "lull", "lull with tremor")
         + "}"
         for name, model in fitted.items()
     ]

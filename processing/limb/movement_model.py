@@ -57,9 +57,10 @@ def phase_features(power: Array, presence: Array) -> Array:
     """`moment_features` of a stretch's geometric mean, and how far its other two means lie."""
     typical = np.exp(np.log(power).mean(axis=-2))
     mean, quietest = power.mean(axis=-2), 1 / (1 / power).mean(axis=-2)
-    ratios = np.concatenate([mean / typical, typical / quietest], axis=-1)
-    levels = moment_features(typical, presence.mean(axis=-1))
-    return np.concatenate([levels, np.log10(ratios) / 2], axis=-1)
+    above, below = np.log10(mean / typical) / 2, np.log10(typical / quietest) / 2
+    tremor = presence.mean(axis=-1)
+    levels = moment_features(typical, tremor)
+    return np.concatenate([levels, above, below, tremor[..., None] * below], axis=-1)
 
 
 def log_shares(scores: Array) -> Array:

@@ -47,8 +47,8 @@ class Spectra:
         self._waves = waves.astype(np.float32)
         least, bridge = max(4, _LEAST_S * scaled_rate), LONGEST_BRIDGE_S * scaled_rate
         self._sizes = np.array([hop, short, least, bridge], np.int64)
-        keeps = [math.exp(-1 / (time_s * scaled_rate)) for time_s in (_TREND_S, _BURST_S)]
-        self._memories = np.array([_PAST_S * scaled_rate / hop, *keeps])
+        self._keeps = np.exp(-1 / (np.array([_TREND_S, _BURST_S]) * scaled_rate))
+        self._past_frames = _PAST_S * scaled_rate / hop
         self._steps = np.zeros((MOST_AXES, long + hop))
         self._last = np.full(MOST_AXES, np.nan)
         self._counts = np.zeros(3, np.int64)  # samples since a long gap, lost samples, frames
@@ -60,10 +60,12 @@ class Spectra:
 
         ``values`` is float64, shaped (time, 3). A frame with too few data is empty: its fill is 0.
         """
-        frames = np.zeros((len(values) // self.hop, ROWS, self.bins), np.float32)
+        frames = np.ones((len(values) // self.hop, ROWS, self.bins), np.float32)
         fill = np.zeros(len(frames))
-        state = self._steps, self._last, self._counts, self._whiteners, self._past
-        _frames(values, self._waves, self._sizes, self._memories, *state, frames, fill)
+        state = self._steps, self._last, self._counts, self._whiteners
+        _frames(values, self._waves, self._sizes, self._keeps, *state, frames, fill)
+        np.log(frames, out=frames)  # NumPy's is vectorised, and Numba's is not
+        _remember(fill, self._past_frames, self._counts, self._past, frames)
         return frames, fill
 
 
@@ -72,12 +74,11 @@ def _frames(
     values: Array,
     waves: Array,
     sizes: Array,
-    memories: Array,
+    keeps: Array,
     steps: Array,
     last: Array,
     counts: Array,
     whiteners: Array,
-    past: Array,
     frames: Array,
     fill: Array,
 ) -> None:
@@ -85,7 +86,6 @@ def _frames(
     bins, long = waves.shape[1], 2 * waves.shape[2]
     folded = np.empty((6, long // 2), np.float32)
     spectrum = np.empty((6, bins), np.float32)
-    power = np.empty((PAST, bins), np.float32)
     evened, work = np.empty_like(steps), np.empty((2, steps.shape[1]))
     whitener, even_whitener = whiteners[0], whiteners[1]
     for frame in range(len(frames)):
@@ -97,27 +97,29 @@ def _frames(
             for index in range(length):
                 largest = max(largest, abs(recent[index]))
         if length < least or largest == 0:
-            counts[2] = 0
             continue
-        fill[frame] = length / long
+        power, fill[frame] = frames[frame], length / long
         _transform(steps, length, 1 / largest, waves, folded, spectrum)
         _update_whitener(spectrum, whitener)
         _powers(spectrum, whitener, power[LONG], power[WHITE])
         _transform(steps, min(length, short), 1 / largest, waves, folded, spectrum)
         _powers(spectrum, whitener, power[SHORT], power[SHORT_WHITE])
-        gain = _even_out(steps, length, memories[1], memories[2], evened, work)
+        gain = _even_out(steps, length, keeps[0], keeps[1], evened, work)
         _transform(evened, length, gain, waves, folded, spectrum)
         _update_whitener(spectrum, even_whitener)
         _powers(spectrum, even_whitener, power[WIDE_EVEN], power[EVEN])
         _widen(power[EVEN], power[WIDE_EVEN])
         _widen(power[LONG], power[WIDE])
         _widen(power[WHITE], power[WIDE_WHITE])
-        for row in range(PAST):
-            for index in range(bins):
-                frames[frame, row, index] = math.log(power[row, index])
-        counts[2] += 1
-        gain = 1 / min(counts[2], memories[0])
-        for index in range(bins):
+
+
+@kernel
+def _remember(fill: Array, memory: float, counts: Array, past: Array, frames: Array) -> None:
+    """Write the PAST rows. An empty frame starts the mean anew."""
+    for frame in range(len(frames)):
+        counts[2] = counts[2] + 1 if fill[frame] > 0 else 0
+        gain = 1 / min(max(counts[2], 1), memory)
+        for index in range(len(past)):
             past[index] += gain * (frames[frame, EVEN, index] - past[index])
             frames[frame, PAST, index] = past[index]
 
