@@ -69,7 +69,7 @@ def _animal_row(number: int, found: neo.Epoch, values: np.ndarray) -> list[objec
 
 
 def _profile_rows(signal: neo.AnalogSignal) -> Iterator[list[object]]:
-    for threshold in (3, 6):
+    for threshold in (3, 4):
         found = ot.detect_ripples(signal, threshold=threshold)
         for method in (None, "adks"):
             profile = ot.ripple_profile(signal, found, method=method)
@@ -100,7 +100,7 @@ def save_gallery(path: Path, values: np.ndarray, found: neo.Epoch) -> None:
         panel.axvspan(*found.times.magnitude[row] + [0, found.durations.magnitude[row]], alpha=0.1)
         measures = (columns[name][row] for name in ("peak_frequency_hz", "height_sd", "prominence"))
         title = "{:.0f} Hz, {:.1f} s.d., ×{:.0f}".format(*measures)
-        panel.set_title(f"{channel + 1}: {title} {columns['rejection'][row]}", fontsize=9)
+        panel.set_title(f"{channel + 1}: {title} {columns['rejection'][row]}", fontsize=8)
     figure.savefig(path, dpi=90)
 
 

@@ -100,6 +100,11 @@ def _noise_burst(colour: Callable[[np.ndarray], np.ndarray]) -> Callable[..., No
     return add
 
 
+def _burst_at_any_time(values: np.ndarray, at_s: float, random: np.random.Generator) -> None:
+    """Not kept between the ripples, so that it buries some."""
+    ARTEFACTS["broadband bursts"](values, random.uniform(0, len(values) / RATE_HZ - 1), random)
+
+
 def _muscle(noise: np.ndarray) -> np.ndarray:
     return sosfilt(butter(2, (60, 300), "bandpass", fs=RATE_HZ, output="sos"), noise)
 
@@ -121,6 +126,7 @@ ARTEFACTS: dict[str, Callable[..., None]] = {
     "none": lambda *_: None,
     "transients": _transient,
     "broadband bursts": _noise_burst(lambda noise: noise),
+    "broadband bursts at any time": _burst_at_any_time,
     "60-300 Hz bursts": _noise_burst(_muscle),
     "spike bursts": _spikes,
     "hum": lambda *_: None,

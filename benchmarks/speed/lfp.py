@@ -128,8 +128,8 @@ def measure(arguments: argparse.Namespace) -> list[Row]:
             _against_kay(600 * scale),
             _against_resampling(120 * scale),
             _against_synchrosqueezing(30 * scale),
-            *_growth(ot.detect_ripples, 300 * scale),
-            *_growth(ot.track_lfp_rhythm, 300 * scale),
+            *_growth(ot.detect_ripples, 600 * scale),
+            *_growth(ot.track_lfp_rhythm, 600 * scale),
             _live(20 * scale),
         ]
 
