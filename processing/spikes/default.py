@@ -27,7 +27,7 @@ from oscitrack.processing.spikes.bins import (
 )
 from oscitrack.processing.spikes.refinement import refine
 from oscitrack.processing.spikes.smoother import ASTRAY, JUMP, LOOSE
-from oscitrack.processing.spikes.states import Grid, make_grid
+from oscitrack.processing.spikes.states import Grid, make_grid, tethered
 
 # A piece is about three minutes in the usual band. Everything is learnt afresh in each.
 _PIECE_NODES = 2400
@@ -36,6 +36,7 @@ _RATE_CYCLES = 4.0  # spans of smoothing, in cycles at the bottom of the band
 _AMPLITUDE_CYCLES = 6.0
 _LOCK_CYCLES = 9.0
 _FIRM = 0.9  # the length of the search's mean phasor at which the smoother has taken over
+_DOUBTFUL = 0.002  # of the rhythm's time with a loose phase: then the search is run again
 _SLIDE_NODES = 2.5
 _SHORTEST_NODES = 6
 
@@ -113,7 +114,17 @@ def _search_piece(counts: Array, band: Band, grid: Grid) -> Array:
     start_level(background, counts)
     follow_background(background, counts, levels)
     refresh_precision(background, precision)
-    return search.search(grid, counts, levels, precision)
+    found = search.search(grid, counts, levels, precision)
+    present = found[found[:, search.PRESENCE] > PRESENCE_THRESHOLD]
+    lengths = np.hypot(present[:, search.PHASOR_RE], present[:, search.PHASOR_IM])
+    if np.sum(lengths < LOOSE) > _DOUBTFUL * len(present):
+        # With the phase in doubt, a free frequency takes detours. Now its usual range is known.
+        usual = present[:, search.MEAN]
+        again = search.search(tethered(grid, usual.mean(), usual.var()), counts, levels, precision)
+        again[:, search.DEVIATION] = np.maximum(again, found)[:, search.DEVIATION]
+        holds = again[:, search.PRESENCE] > found[:, search.PRESENCE] / 2
+        found[holds, search.MEAN :] = again[holds, search.MEAN :]
+    return found
 
 
 def _lay_out_nodes(counts: Array, filled: int, rate_span: float) -> tuple[Array, Array]:

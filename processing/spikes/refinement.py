@@ -34,8 +34,9 @@ _AVERAGED = 8
 _CONTENDERS = 16  # motions that are weighed again after the first time
 _LOCAL_S = 8.0  # the span over which the depth of modulation is taken to be the same
 _POOLED_SPIKES = 300.0  # the local depth leans on the overall one as if on this many spikes
-# In spans of the smoother: how long a slip takes, and how far apart two are independent.
-_SLIP_SPANS, _APART_SPANS = 1.8, 5.0
+# In spans of the smoother: how long a slip and a detour take, and how far apart two are
+# independent.
+_SLIP_SPANS, _DETOUR_SPANS, _APART_SPANS = 1.8, 3.5, 5.0
 _DIP_DOUBT = 3.0  # in log likelihood, for a node at which the search's phasor vanishes
 _TEMPER = 0.7  # the evidence for a count of cycles is approximate, and would be too sure
 _CLEAR = 0.97  # a place whose count of cycles is this sure is not tried again
@@ -115,26 +116,30 @@ class _Fit:
             _smooth_stretches(self._motions[motion], nodes, self._edges, share)
 
     def recount(self, nodes: Array) -> tuple[Array, Array, Array]:
-        """Try one cycle more and one fewer at each place where the path fits worst.
+        """Where the path fits worst, try one cycle more, one fewer, and none of a longer detour.
 
         Iteration cannot change the number of cycles between two well-known phases, and a wrong
         number is the main error at low rates. The places are far apart, so all are tried at
-        once, and each is judged on its own territory. Returns the three paths, their chances in
+        once, and each is judged on its own territory. Returns the four paths, their chances in
         each territory, and where the territories start.
         """
         own_share = np.mean(nodes[:, column.PHASE_VARIANCE] * nodes[:, WEIGHT])
         span = 1 / np.clip(own_share, 0.03, 0.3)
         width = int(_SLIP_SPANS * span) | 1
         present = self._judge(nodes, 1)
-        doubt = self._doubt(nodes, span)
+        stray = nodes[:, FREQUENCY] - uniform_filter1d(nodes[:, FREQUENCY], int(12 * span))
+        doubt = self._doubt(nodes, stray, span)
         doubt = uniform_filter1d(uniform_filter1d(doubt, width), width // 2 | 1)
         places = _spaced_peaks(doubt - 1e3 * self._cleared, int(_APART_SPANS * span))
         marks = np.zeros(len(nodes))
         marks[places] = 1
-        paths = np.stack([nodes] * 3)
-        for path, turns in zip(paths[1:], (1, -1), strict=True):
-            path[:, [PHASE, OBSERVED]] += 2 * np.pi * turns * np.cumsum(marks)[:, None]
-            path[maximum_filter1d(marks, width) > 0, WEIGHT] = 0
+        wide = int(_DETOUR_SPANS * span) | 1
+        detour = uniform_filter1d(stray, wide) * wide * self._node_s  # in cycles
+        back = -np.sign(detour) * np.maximum(np.round(np.abs(detour)), 2)
+        paths = np.stack([nodes] * 4)
+        for path, turns, size in zip(paths[1:], (1, -1, back), (width, width, wide), strict=True):
+            path[:, [PHASE, OBSERVED]] += 2 * np.pi * np.cumsum(turns * marks)[:, None]
+            path[maximum_filter1d(marks, size) > 0, WEIGHT] = 0
         starts = np.concatenate([[0], (places[1:] + places[:-1]) // 2])
         each = [present, *(self._judge(path, _PASSES + 1) for path in paths[1:])]
         chances = softmax(_TEMPER * np.add.reduceat(each, starts, axis=1), axis=0)
@@ -142,12 +147,11 @@ class _Fit:
         self._cleared |= maximum_filter1d(marks, width) > 0
         return paths, chances, starts
 
-    def _doubt(self, nodes: Array, span: float) -> Array:
+    def _doubt(self, nodes: Array, stray: Array, span: float) -> Array:
         """In log likelihood: where the spikes fall short, the path strays or the search wavers."""
         sums, waveform = nodes[:, column.SUMS :], self._waveform
         shortfall = sums[:, column.COUNT] * waveform[column.FIRST_HARMONIC]
         shortfall -= sums[:, column.FIRST_HARMONIC]
-        stray = nodes[:, FREQUENCY] - uniform_filter1d(nodes[:, FREQUENCY], int(12 * span))
         strain = stray**2 / (np.mean(stray**2) + 1e-12) / (2 * span)
         return shortfall * self._slopes / waveform[column.NOISE] + strain + _DIP_DOUBT * self._dips
 

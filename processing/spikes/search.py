@@ -10,7 +10,7 @@ concentration leaks from step to step, and neither needs a Bessel function.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ from oscitrack.processing.spikes.states import (
     Grid,
 )
 
-single = np.float32
+single: Any = np.float32
 
 _SILENCE_PENALTY = 8.0  # log likelihood lost each second
 _LIFT = 1e12  # keeps the product of two small weights within single precision

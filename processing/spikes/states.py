@@ -41,7 +41,9 @@ _TRANSIENT = Kind(1.5, 5.0, 0.0, 0.01, 1.0, math.inf)
 _KINDS = (*_RHYTHMS, _REST, _TRANSIENT)
 RHYTHM_COUNT, KIND_COUNT = len(_RHYTHMS), len(_KINDS)
 ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
-ABSENT_LIFETIME_S = 60.0
+# What ends goes into one pool, from which all kinds begin. No rhythm passes through it so often
+# that it takes most of what is there: a rhythm seldom leaps straight to another frequency.
+ABSENT_LIFETIME_S = 2.0
 _SPACING = 0.06  # between frequencies, in Hz at 1 Hz; it grows as the square root
 _MOST_RIPPLE = 0.4  # in log likelihood
 
@@ -103,3 +105,18 @@ def make_grid(band: Band) -> Grid:
         table[PRIOR] = kind.prior * cell_prior
         table[ENTER] = table[PRIOR] / kind.lifetime_s / flow
     return Grid(frequency, demodulation, states.reshape(len(states), -1).astype(np.float32), step_s)
+
+
+def tethered(grid: Grid, mean_hz: float, variance: float) -> Grid:
+    """The grid with a pull on the frequency towards a mean, about which it has this variance.
+
+    A random walk that loses weight with the square of its distance from a point, given that it
+    lasts, is an Ornstein-Uhlenbeck process about that point.
+    """
+    frequency, states = grid.frequencies, grid.states.copy()
+    spacing = np.gradient(frequency)
+    roomy = 1.3 * variance + 1.7 * np.interp(mean_hz, frequency, spacing) ** 2
+    distance = np.minimum((frequency - mean_hz) ** 2 / roomy, 16)
+    pull = np.tile(spacing**2 / (4 * roomy) * (distance - 2), KIND_COUNT)
+    states[STAY] -= np.minimum(states[SPREAD] * pull, 0.2)
+    return grid._replace(states=states)
