@@ -24,6 +24,7 @@ _EVENT_RATIO = 7.0  # noise passes this in one frame of a hundred
 _PEAK_BINS = 9
 _LOG_FILTERED = 4.0  # unfiltered, a field potential is weaker in the band than below it
 _LOG_RANGE = 9.0  # below this lies the window's own leakage, whose shape means nothing
+_HIGHEST_RATIO = 1e15  # an infinite one would leave NaN in a stream's state for good
 _RIDGE_BINS = 3
 _USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
 _MEMORY_WINDOWS = 250.0  # 20 s for ripples
@@ -161,9 +162,8 @@ def compare(spectrum: Array, background: Array, row: int, bank: Bank, ratios: Ar
     """
     reference, usual = background[row], background[USUAL]
     for column in range(len(ratios)):
-        ratios[column] = (spectrum[column].real ** 2 + spectrum[column].imag ** 2) / reference[
-            column
-        ]
+        power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
+        ratios[column] = min(power / reference[column], np.float32(_HIGHEST_RATIO))
     ridge = bank.first
     for column in range(bank.first, bank.last + 1):
         if ratios[column] > ratios[ridge]:
@@ -195,7 +195,9 @@ class Backgrounds(NamedTuple):
 
 def make_backgrounds(bank: Bank, channels: int, hop: int, fixed: Array | None) -> Backgrounds:
     """Fixed if one is given, else to be learnt from frames that are ``hop`` apart."""
-    values = np.full((channels, 3, bank.bins), 1e30 if fixed is None else fixed, np.float32)
+    # Until a frame is learnt from, nothing has been measured and nothing can stand out.
+    start = [[0.0], [1e30], [1e30]] if fixed is None else fixed
+    values = np.full((channels, 3, bank.bins), start, np.float32)
     return Backgrounds(values, np.zeros((channels, 2)), hop / bank.size if fixed is None else 0.0)
 
 

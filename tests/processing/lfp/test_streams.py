@@ -61,6 +61,14 @@ def test_any_block_size_gives_the_same_track_and_none_of_it_is_late(method, lag_
     assert track.frequency[near].mean() == pytest.approx(170, abs=5)
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e3, 1e9])
+def test_the_causal_track_is_the_same_in_any_unit(unit):
+    values = field(2, [1.5])
+    plain, scaled = (ot.CausalLfpTracker(RATE, 2).process(values * k) for k in (1, unit))
+    np.testing.assert_allclose(scaled.presence, plain.presence, atol=0.01, equal_nan=False)
+    assert plain.presence[plain.times_s < 1.4].mean() < 0.1 < plain.presence.max() - 0.8
+
+
 def test_any_block_size_gives_the_same_events():
     values = field(6, [2, 3, 3.2, 5.94])
     (onsets, ripples), (split_onsets, split) = detected([values]), detected(ragged(values))
