@@ -38,6 +38,7 @@ _POOLED_SPIKES = 300.0  # the local depth leans on the overall one as if on this
 # independent.
 _SLIP_SPANS, _DETOUR_SPANS, _APART_SPANS = 1.8, 3.5, 5.0
 _DIP_DOUBT = 3.0  # in log likelihood, for a node at which the search's phasor vanishes
+_STEADY = 0.25  # with no deeper dip than this, the search has counted the cycles
 _TEMPER = 0.7  # the evidence for a count of cycles is approximate, and would be too sure
 _CLEAR = 0.97  # a place whose count of cycles is this sure is not tried again
 
@@ -61,12 +62,19 @@ def refine(nodes: Array, counts: Array, dips: Array, edges: Array, node_s: float
     for _ in range(2):
         fit.learn(nodes)
     fit.settle(nodes)
+    if np.max(dips) < _STEADY:
+        fit.settle(nodes)
+        fit.average(nodes)
+        return _mixed(nodes[None], np.ones((1, len(nodes))))
     for _ in range(_ROUNDS):
         nodes = _adopt(*fit.recount(nodes))
         fit.settle(nodes)
     paths, chances, starts = fit.recount(nodes)
     fit.average(paths[0])
-    weights = np.repeat(chances, np.diff(starts, append=len(nodes)), axis=1)
+    return _mixed(paths, np.repeat(chances, np.diff(starts, append=len(nodes)), axis=1))
+
+
+def _mixed(paths: Array, weights: Array) -> Path:
     frequencies = paths[:, :, FREQUENCY]
     frequency = np.sum(weights * frequencies, axis=0)
     variances = paths[:, :, column.FREQUENCY_VARIANCE] + (frequencies - frequency) ** 2
