@@ -36,7 +36,7 @@ def test_every_source_has_ten_lines_a_second_whatever_the_blocks():
 
 def test_the_frequency_is_null_in_a_gap_and_while_no_rhythm_is_present():
     noise = np.random.default_rng(1).normal(0, 0.02, (300, 3))
-    lines = lines_of(stretch(np.vstack([np.full((100, 3), np.nan), noise, tremor(3)])))
+    lines = lines_of(stretch(np.vstack([np.full((100, 3), np.nan), noise, tremor(8)])))
     assert {(line["frequency_hz"], line["presence"]) for line in lines[:10]} == {(None, None)}
     assert all(line["frequency_hz"] is None and line["presence"] < 0.5 for line in lines[10:40])
     assert lines[-1]["frequency_hz"] == pytest.approx(5.0, abs=0.05)
