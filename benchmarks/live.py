@@ -183,7 +183,7 @@ def one_command(rig: Rig, is_waiting: bool, run_s: float) -> tuple[float, float]
                     process.kill()
                     stop.set()
                     sender.join()
-            stops_s = [float(track.frequency.t_stop) for track in ot.load_live(folder).tracks]
+            stops_s = [float(track.frequency.t_stop) for track in ot.load_results(folder).tracks]
     return first_s, now_s - min(stops_s)
 
 

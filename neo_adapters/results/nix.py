@@ -53,8 +53,8 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     Parameters
     ----------
     path : str or pathlib.Path
-        The folder that ``oscitrack run`` wrote, a file from `save_results`, or any NIX file in
-        which `NixIO` saved results beside their input.
+        The folder that ``oscitrack run`` or ``oscitrack live`` wrote, a file from `save_results`,
+        or any NIX file in which `NixIO` saved results beside their input.
 
     Returns
     -------
@@ -68,6 +68,10 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     >>> len(ot.load_results("ripples.nix").ripples)
     1
     """
+    from oscitrack.neo_adapters.results import live  # it loads the summaries' code
+
+    if live.is_live_folder(path):
+        return live.load_live(path)
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError(f"There are no results at {file}. Give the folder that a run wrote.")

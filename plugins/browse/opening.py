@@ -11,13 +11,13 @@ from oscitrack.neo_adapters.analysis.planning import segments_of
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.neo_adapters.reading.read import read
 from oscitrack.neo_adapters.results.grouping import is_result
+from oscitrack.neo_adapters.results.live import is_live_folder, load_live
 from oscitrack.neo_adapters.results.model import Results
 from oscitrack.neo_adapters.results.nix import FILE_NAME, as_results, load_results
 from oscitrack.neo_adapters.tracks import Track
 from oscitrack.plugins.browse.recording import Recording
 from oscitrack.plugins.browse.saved import SavedResults
 from oscitrack.plugins.browse.subject import Subject
-from oscitrack.plugins.live.saved import is_live_folder, load_live
 from oscitrack.processing.errors import InputError
 
 

@@ -15,9 +15,9 @@ from oscitrack.neo_adapters.results.atomic import (
     refuse_existing,
     write_error,
 )
+from oscitrack.neo_adapters.results.live import FORMAT_VERSION, HEADER, LOG, RIPPLE_MEASURES, TRACKS
 from oscitrack.plugins.live.appending import WRITE_PERIOD_S, Appender
 from oscitrack.plugins.live.output import Output, Span, Step, Stretch, Subject, shifted_ripple
-from oscitrack.plugins.live.saved import FORMAT_VERSION, HEADER, LOG, RIPPLE_MEASURES, TRACKS
 from oscitrack.processing.errors import notify
 from oscitrack.processing.estimate import Estimate, arrays_of
 from oscitrack.processing.lfp.detector import Ripple

@@ -34,7 +34,7 @@ def started(*arguments):
 
 
 def saved_s(folder):
-    return float(ot.load_live(folder).tracks[0].frequency.t_stop)
+    return float(ot.load_results(folder).tracks[0].frequency.t_stop)
 
 
 def test_a_replay_prints_lines_and_saves(table, tmp_path, capsys):
@@ -65,10 +65,10 @@ def test_a_signal_ends_it_cleanly(table, tmp_path, name, recwarn):
 def test_a_kill_leaves_what_was_printed_before(table, tmp_path):
     with started("--replay", table, "--loop", "-o", str(tmp_path)) as process:
         for line in process.stdout:  # no deadline, as a loaded machine can hold up the writer
-            if json.loads(line)["time_s"] > 2 and ot.load_live(tmp_path).tracks:
+            if json.loads(line)["time_s"] > 2 and ot.load_results(tmp_path).tracks:
                 break
     with pytest.warns(ot.InputWarning, match="cut short"):
-        frequency = ot.load_live(tmp_path).tracks[0].frequency.magnitude
+        frequency = ot.load_results(tmp_path).tracks[0].frequency.magnitude
     whole = ot.track_limb_tremor(ot.read(table)[0].segments[0].analogsignals[0], causal=True)
     np.testing.assert_array_equal(frequency, whole.frequency.magnitude[: len(frequency)])
 

@@ -27,7 +27,7 @@ def save(folder, source, overwrite=False):
 def test_all_that_was_tracked_loads_and_can_be_saved_as_nix(tmp_path):
     block = ot.simulate_recording(duration=8 * pq.s)
     recorder = save(tmp_path, ReplaySource([block], "scene", speed=math.inf))
-    results = ot.load_live(tmp_path)
+    results = ot.load_results(tmp_path)
     sources = {source.source: source for source in results.segments[0].sources}
     for subject, estimate in (t for kind in (LIMB, SPIKES, LFP) for t in recorder.tracks(kind)):
         columns = estimate.frequency.reshape(len(estimate), -1).T.astype(np.float32)
@@ -48,7 +48,7 @@ def test_each_stretch_is_a_segment_on_the_sources_own_clock(tmp_path):
     second = stretch(tremor(2).clip(-0.7, 0.7), motion_rails=(-0.7, 0.7))
     second[9] = replace(second[9], marks=[Mark(0.5, "TTL 1"), Mark(0.75, "TTL 1", False)])
     save(tmp_path, stretch(tremor(1), start_s=3600.0) + second)
-    first, later = ot.load_live(tmp_path).segments
+    first, later = ot.load_results(tmp_path).segments
     assert (first.t_start_s, first.t_stop_s, later.t_start_s) == (3600.0, 3601.0, 0.0)
     assert (float(later.marks[0][0]), float(later.marks[0].durations[0])) == (0.5, 0.25)
     assert not len(first.sources[0].track.clipped)
@@ -58,21 +58,21 @@ def test_each_stretch_is_a_segment_on_the_sources_own_clock(tmp_path):
 @pytest.mark.parametrize("name", ["../a", "<b>x</b>", "=1+1"])
 def test_a_name_stays_text_and_is_no_path(tmp_path, name):
     save(tmp_path / "out", stretch(tremor(1), name=name))
-    assert ot.load_live(tmp_path / "out").tracks[0].annotations["source"] == name
+    assert ot.load_results(tmp_path / "out").tracks[0].annotations["source"] == name
     written = {path.name for path in tmp_path.rglob("*") if path.is_file()}
     assert written == {"live.json", "live-log.jsonl", "00001.f32"}
 
 
 def test_files_cut_anywhere_load_as_far_as_they_go(tmp_path):
     save(tmp_path, stretch(tremor(2)))
-    whole = ot.load_live(tmp_path).tracks[0].frequency.magnitude
+    whole = ot.load_results(tmp_path).tracks[0].frequency.magnitude
     track, log = tmp_path / "live-tracks" / "00001.f32", tmp_path / "live-log.jsonl"
     values, records = track.read_bytes(), log.read_bytes()
     for share in (0.9, 0.5, 0.01, 0.001):
         track.write_bytes(values[: int(share * len(values)) | 1])
         log.write_bytes(records[:-5])
         with pytest.warns(ot.InputWarning, match="cut short"):
-            tracks = ot.load_live(tmp_path).tracks
+            tracks = ot.load_results(tmp_path).tracks
         kept = [value for own in tracks for value in own.frequency.magnitude]
         np.testing.assert_array_equal(np.ravel(kept), whole[: int(share * len(whole)), 0])
 
@@ -82,9 +82,9 @@ def test_earlier_results_are_replaced_only_when_asked_and_when_data_come(tmp_pat
     with pytest.raises(ot.InputError, match="--overwrite"):
         Saver(tmp_path, ABOUT)
     save(tmp_path, [], overwrite=True)
-    assert len(ot.load_live(tmp_path).segments) == 2
+    assert len(ot.load_results(tmp_path).segments) == 2
     save(tmp_path, stretch(tremor(1)), overwrite=True)
-    assert [len(track.frequency) for track in ot.load_live(tmp_path).tracks] == [100]
+    assert [len(track.frequency) for track in ot.load_results(tmp_path).tracks] == [100]
 
 
 def test_a_failing_disk_stops_the_saving_and_not_the_tracking(tmp_path, monkeypatch):
@@ -97,16 +97,16 @@ def test_a_failing_disk_stops_the_saving_and_not_the_tracking(tmp_path, monkeypa
     with pytest.raises(ot.InputError, match="Could not write"):
         saver.close()
     with pytest.warns(ot.InputWarning, match="cut short"):
-        ot.load_live(tmp_path)
+        ot.load_results(tmp_path)
 
 
 def test_a_damaged_or_newer_folder_says_so(tmp_path):
     with pytest.raises(ot.InputError, match="Give the folder"):
-        ot.load_live(tmp_path)
+        ot.load_results(tmp_path)
     save(tmp_path, stretch(tremor(1)))
     (tmp_path / "live-log.jsonl").write_text("{}\n")
     with pytest.raises(ot.InputError, match="damaged"):
-        ot.load_live(tmp_path)
+        ot.load_results(tmp_path)
     (tmp_path / "live.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(ot.InputError, match="Upgrade"):
-        ot.load_live(tmp_path)
+        ot.load_results(tmp_path)

@@ -82,7 +82,7 @@ def test_the_logged_calls_give_tracks_and_ttls(shared, tmp_path, monkeypatch, ca
             assert getattr(processor, method)(*arguments) is None
             np.testing.assert_equal(arguments, before)
     assert "oscitrack:" not in capfd.readouterr().err
-    first, second = ot.load_live(next((tmp_path / "out").iterdir())).segments
+    first, second = ot.load_results(next((tmp_path / "out").iterdir())).segments
     sources = {source.source: source for source in first.sources}
     assert float(sources["AUX"].track.frequency[-1, 0]) == pytest.approx(5.0, abs=0.1)
     assert float(sources["Electrode 1 unit 1"].spikes[0]) == pytest.approx(900 / 30000)

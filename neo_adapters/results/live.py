@@ -84,7 +84,7 @@ def load_live(path: str | os.PathLike[str]) -> Results:
     >>> np.savetxt("hand.csv", rows, delimiter=",", header="time_s,acc_x", comments="")
     >>> _ = main("live --replay hand.csv --speed inf --no-window -o saved".split())
     {"time_s": ...
-    >>> round(ot.load_live("saved").table("tracks")[0]["median_frequency_hz"], 1)
+    >>> round(ot.load_results("saved").table("tracks")[0]["median_frequency_hz"], 1)
     5.0
     """
     folder = _folder(path)
