@@ -27,7 +27,7 @@ class SegmentPlan:
 def segments_of(recording: Any) -> list[neo.Segment]:
     """The segments of a Block, a Segment, a list of them, or SpikeInterface's objects."""
     recording = foreign_block(recording) or recording
-    segments = []
+    segments: list[neo.Segment] = []
     for item in recording if isinstance(recording, list | tuple) else [recording]:
         if not isinstance(item, neo.Block | neo.Segment):
             raise InputError(
@@ -59,14 +59,14 @@ def plan_recording(segments: Sequence[neo.Segment], settings: Settings) -> list[
             marks=marks,
         )
         plans.append(SegmentPlan(segment, plan, result))
-    for error in errors:
-        notify(f"Left out of a segment that lacks it: {error}")
+    for lack in errors:
+        notify(f"Left out of a segment that lacks it: {lack}")
     return plans
 
 
 def require_sources(plans: Sequence[SegmentPlan]) -> None:
     """Stop, with the reasons, where there is nothing at all to analyse."""
-    items = [item for each in plans for item in (*each.plan.channels, *each.plan.units)]
+    items: list[Any] = [item for each in plans for item in (*each.plan.channels, *each.plan.units)]
     if all(item.reason for item in items):
         examples = {item.reason: item.name for item in reversed(items)}
         reasons = "".join(f" {name} is left out: {reason}." for reason, name in examples.items())

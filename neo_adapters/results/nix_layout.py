@@ -151,7 +151,7 @@ def _attributes(item: Any, *names: str) -> dict[str, Any]:
 
 def _describe_object(item: Any) -> dict[str, Any]:
     """What NixIO would blur: it turns a list of one into a number, and forgets empty types."""
-    described = {
+    described: dict[str, Any] = {
         "annotations": {k: v for k, v in item.annotations.items() if k != "nix_name"},
         "dtypes": {name: values.dtype.str for name, values in item.array_annotations.items()},
     }
