@@ -48,7 +48,7 @@ def track_lfp_rhythm(
     band : pair of float or Quantity
         Where the rhythm may lie, in Hz: (4, 12) for theta or (13, 30) for beta, say.
     method : {None, "adks", "hilbert", "stft"}
-        None for the default; the amplitude-demodulated Kalman smoother [1]_; or one of that
+        None for the default; the amplitude-demodulated Kalman smoother [1]; or one of that
         paper's comparators. The named ones give no ``frequency_sd``, ``presence`` or ``episodes``.
     causal : bool
         Give what `CausalLfpTracker` gives live, in place of the smoothed track.
@@ -68,7 +68,7 @@ def track_lfp_rhythm(
 
     References
     ----------
-    .. [1] Nguyen, Wilson, Brown and Barbieri (2009). Measuring instantaneous frequency of local
+    1. Nguyen, Wilson, Brown and Barbieri (2009). Measuring instantaneous frequency of local
        field potential oscillations using the Kalman smoother. Journal of Neuroscience Methods 184.
 
     Examples

@@ -43,7 +43,7 @@ def track_limb_tremor(
     band : pair of float or Quantity
         Where the fundamental may lie, in Hz: (13, 18) for orthostatic tremor, say.
     method : {None, "wflc", "wflc-kalman", "harmonic-ekf", "ar-ekf"}
-        None for the default, or a paper's method [1]_ [2]_. These follow the strongest sinusoid,
+        None for the default, or a paper's method [1] [2]. These follow the strongest sinusoid,
         be it tremor or not.
     causal : bool
         Give what `CausalLimbTracker` gives live, in place of the smoothed track. For the default
@@ -64,9 +64,9 @@ def track_limb_tremor(
 
     References
     ----------
-    .. [1] Riviere, Reich and Thakor (1997). Adaptive Fourier modeling for quantification of
+    1. Riviere, Reich and Thakor (1997). Adaptive Fourier modeling for quantification of
        tremor. Journal of Neuroscience Methods 74.
-    .. [2] Bó, Poignet, Widjaja and Ang (2008). Online pathological tremor characterization using
+    2. Bó, Poignet, Widjaja and Ang (2008). Online pathological tremor characterization using
        extended Kalman filtering. IEEE EMBC.
 
     Examples

@@ -65,7 +65,7 @@ def track_spike_tremor(
         Where the rhythm may lie, in Hz. By default (3, 12), or the paper's (4, 12) for a named
         method.
     method : {None, "eks", "ekf", "hilbert", "spectrogram"}
-        None for the default, or a method of [1]_. These report a frequency whether or not there
+        None for the default, or a method of [1]. These report a frequency whether or not there
         is a rhythm, and the first two need ``mean_hz`` to be within about 0.5 Hz of it.
     causal : bool
         Give what `CausalSpikeTracker` gives live, in place of the smoothed track. For the default
@@ -88,7 +88,7 @@ def track_spike_tremor(
 
     References
     ----------
-    .. [1] Kim and McNames (2006). Tracking tremor frequency in spike trains using the extended
+    1. Kim and McNames (2006). Tracking tremor frequency in spike trains using the extended
        Kalman smoother. IEEE Transactions on Biomedical Engineering 53(8).
 
     Examples
