@@ -14,7 +14,7 @@ from oscitrack.plugins.live.json_lines import JsonLines, Notes
 from oscitrack.plugins.live.source import Packet, Start
 from oscitrack.plugins.open_ephys.zmq_source import ZmqSource, parse_address
 from oscitrack.processing.errors import InputError
-from tests.plugins.live.support import PATIENCE_S, capture, until
+from tests.plugins.live.support import capture, until
 
 
 @pytest.fixture
@@ -37,8 +37,9 @@ def publisher(context):
     return socket
 
 
-def await_subscriber(socket):
-    assert socket.poll(1000 * PATIENCE_S)
+def await_subscriber(socket, source):
+    # After a lost connection, libzmq subscribes again only while its socket is being read.
+    until(lambda: socket.poll(0), lambda: source.read(0.01))
     socket.recv()
 
 
@@ -68,7 +69,7 @@ def track(gui, messages, **settings):
     socket, port = gui
     lines, notes = io.StringIO(), io.StringIO()
     with closing(ZmqSource("127.0.0.1", port)) as source:
-        await_subscriber(socket)
+        await_subscriber(socket, source)
         for frames in messages:
             socket.send_multipart(frames)
         engine = Engine(source, Settings(**settings), [JsonLines(lines), Notes(notes)])
@@ -134,7 +135,7 @@ def test_without_names_it_asks_for_a_pick_and_positions_are_the_guis(shared, gui
 def test_a_gui_that_restarts_is_found_again(context, gui):
     socket, port = gui
     with closing(ZmqSource("127.0.0.1", port)) as source:
-        await_subscriber(socket)
+        await_subscriber(socket, source)
         until(lambda: "Press Play" in source.advice(), lambda: source.read(0.01))
         send_blocks(socket, 5)
         assert isinstance(read_packets(source, 5)[0], Start)
@@ -142,7 +143,7 @@ def test_a_gui_that_restarts_is_found_again(context, gui):
         until(lambda: "No ZMQ Interface answers" in source.advice(), lambda: source.read(0.01))
         again = publisher(context)
         again.bind(f"tcp://127.0.0.1:{port}")
-        await_subscriber(again)
+        await_subscriber(again, source)
         send_blocks(again, 5)
         assert read_packets(source, 5)[0].start_s == 0
 
@@ -150,7 +151,7 @@ def test_a_gui_that_restarts_is_found_again(context, gui):
 def test_messages_that_cannot_be_read_are_explained(gui):
     socket, port = gui
     with closing(ZmqSource("127.0.0.1", port)) as source:
-        await_subscriber(socket)
+        await_subscriber(socket, source)
         socket.send_multipart([b"DATA\0", b'{"message_no": 1}', b""])
         until(lambda: source.bad_messages, lambda: source.read(0.01))
         assert "GUI 0.5" in source.advice()
@@ -169,7 +170,7 @@ def test_heartbeats_are_sent_only_when_asked_for(context, heartbeat):
     else:
         pytest.fail("no two free ports")
     with closing(ZmqSource("127.0.0.1", port, heartbeat=heartbeat)) as source:
-        await_subscriber(socket)
+        await_subscriber(socket, source)
         if heartbeat:
             until(lambda: replier.poll(0), lambda: source.read(0.01))
             assert replier.recv_json()["type"] == "heartbeat"
