@@ -17,7 +17,7 @@ from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.channel import pieces
 from oscitrack.processing.lfp.papers import adks
 from oscitrack.processing.lfp.papers.analytic import AnalyticFilter
-from oscitrack.processing.limb.papers.settings import settings_for
+from oscitrack.processing.method_settings import settings_for
 
 
 @dataclass(frozen=True, eq=False)

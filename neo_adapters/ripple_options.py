@@ -15,8 +15,7 @@ from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
 from oscitrack.neo_adapters.motion import sensor_of
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.limb.summary import merged
-from oscitrack.processing.runs import overlapping_pieces, true_runs
+from oscitrack.processing.runs import merged, overlapping_pieces, true_runs
 
 _STILL_SPEED = 4 * pq.cm / pq.s
 _STILL_ACCELERATION = 0.5 * pq.m / pq.s**2

@@ -23,7 +23,7 @@ from oscitrack.processing.lfp.detector import DEFAULT_THRESHOLD, checked_thresho
 from oscitrack.processing.lfp.event_table import Table
 from oscitrack.processing.lfp.papers import band_power
 from oscitrack.processing.lfp.papers.adks import AdksSettings
-from oscitrack.processing.limb.papers.settings import settings_for
+from oscitrack.processing.method_settings import settings_for
 from oscitrack.processing.threads import map_threads
 
 _METHODS = (None, "adks", "band-power")

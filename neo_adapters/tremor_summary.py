@@ -17,7 +17,8 @@ from oscitrack.neo_adapters.track_channels import channel_estimate, channel_name
 from oscitrack.neo_adapters.tracks import LimbTrack, Track
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
-from oscitrack.processing.limb.summary import Integral, Summarizer, Waveform, merged, overlap_s
+from oscitrack.processing.limb.summary import Integral, Summarizer, Waveform
+from oscitrack.processing.runs import merged, overlap_s
 
 Row = dict[str, Any]
 Stretch = tuple[str, str | None, str | None, Array]  # scope, marks, label, spans in seconds

@@ -13,6 +13,24 @@ def true_runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def merged(spans_s: Array) -> Array:
+    """The same time as sorted spans that do not overlap."""
+    starts, stops = spans_s[np.argsort(spans_s[:, 0])].T
+    reach = np.maximum.accumulate(stops)
+    apart = np.flatnonzero(starts[1:] > reach[:-1])
+    return np.column_stack(
+        [np.append(starts[:1], starts[apart + 1]), np.append(reach[apart], reach[-1:])]
+    )
+
+
+def overlap_s(spans_s: Array, others_s: Array) -> float:
+    """The time that two sets of spans share. Each is sorted, and does not overlap itself."""
+    if not len(others_s):
+        return 0.0
+    so_far = np.repeat(np.append(0, np.cumsum(np.diff(others_s))), 2)[1:-1]
+    return float(np.diff(np.interp(spans_s, others_s.ravel(), so_far)).sum())
+
+
 class Piece(NamedTuple):
     """Read ``start:stop``; of what comes out, keep ``keep_start:keep_stop`` (same index)."""
 

@@ -118,24 +118,6 @@ class Summarizer:
             self._change_times, self._changes, self._power_times, self._powers = joined
 
 
-def merged(spans_s: Array) -> Array:
-    """The same time as sorted spans that do not overlap."""
-    starts, stops = spans_s[np.argsort(spans_s[:, 0])].T
-    reach = np.maximum.accumulate(stops)
-    apart = np.flatnonzero(starts[1:] > reach[:-1])
-    return np.column_stack(
-        [np.append(starts[:1], starts[apart + 1]), np.append(reach[apart], reach[-1:])]
-    )
-
-
-def overlap_s(spans_s: Array, others_s: Array) -> float:
-    """The time that two sets of spans share. Each is sorted, and does not overlap itself."""
-    if not len(others_s):
-        return 0.0
-    so_far = np.repeat(np.append(0, np.cumsum(np.diff(others_s))), 2)[1:-1]
-    return float(np.diff(np.interp(spans_s, others_s.ravel(), so_far)).sum())
-
-
 def _measure_piece(
     estimate: Estimate, start: int, stop: int, waveform: Waveform
 ) -> tuple[Array, ...]:

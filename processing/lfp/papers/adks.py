@@ -11,7 +11,7 @@ from oscitrack.processing.compiling import kernel
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.papers.analytic import FilterSettings
-from oscitrack.processing.limb.papers.settings import check_count, check_positive
+from oscitrack.processing.method_settings import check_count, check_positive
 
 LJUNG_BOX_LAGS = 20
 

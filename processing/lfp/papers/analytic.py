@@ -11,7 +11,7 @@ from oscitrack.processing.compiling import kernel
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.bank import RIPPLE_BAND
-from oscitrack.processing.limb.papers.settings import check_count, check_positive
+from oscitrack.processing.method_settings import check_count, check_positive
 
 _RIPPLE_RATE_HZ = 800.0  # Section 3.1
 _MOST_PHASES = 256

@@ -13,7 +13,7 @@ from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.lfp.papers.adks import AdksSettings, Smoother, main_frequency
 from oscitrack.processing.lfp.papers.analytic import AnalyticFilter, FilterSettings
-from oscitrack.processing.limb.papers.settings import check_count, settings_for
+from oscitrack.processing.method_settings import check_count, settings_for
 
 _GRID_POINTS_A_RATE = 2000  # 0.4 Hz at 800 Hz
 _STFT_BATCH = 1024

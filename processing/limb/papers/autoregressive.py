@@ -19,7 +19,7 @@ from oscitrack.processing.limb.papers.harmonic import (
     OfflineSettings,
     rescale,
 )
-from oscitrack.processing.limb.papers.settings import check_count, check_positive
+from oscitrack.processing.method_settings import check_count, check_positive
 
 _PEAK_GRID = 46
 _WITHIN_BIN = np.linspace(-0.4, 0.4, 5)  # a peak can be narrower than a bin

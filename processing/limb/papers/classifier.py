@@ -13,7 +13,7 @@ from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.papers.kalman_split import SplitSettings
 from oscitrack.processing.limb.papers.methods import one_signal, split_motion
-from oscitrack.processing.limb.papers.settings import check_positive, settings_for
+from oscitrack.processing.method_settings import check_positive, settings_for
 from oscitrack.processing.runs import true_runs
 
 CLASSES = ("rest", "postural", "kinetic", "rest_tremor", "postural_tremor", "kinetic_tremor")

@@ -11,8 +11,8 @@ from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.papers.autoregressive import AutoregressiveEkf, AutoregressiveModel
 from oscitrack.processing.limb.papers.harmonic import HarmonicEkf, HarmonicModel
 from oscitrack.processing.limb.papers.methods import start_frequencies
-from oscitrack.processing.limb.papers.settings import settings_for
 from oscitrack.processing.limb.prediction import RunningLevel
+from oscitrack.processing.method_settings import settings_for
 
 _MODELS: dict[str, Any] = {"ar-ekf": AutoregressiveModel, "harmonic-ekf": HarmonicModel}
 PREDICTION_METHODS = tuple(_MODELS)

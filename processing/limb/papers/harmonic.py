@@ -14,7 +14,7 @@ from oscitrack.processing.checks import Band, check_choice
 from oscitrack.processing.compiling import inline_kernel, kernel
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.papers.preparation import AXES
-from oscitrack.processing.limb.papers.settings import check_count, check_positive
+from oscitrack.processing.method_settings import check_count, check_positive
 
 POWER_MEMORY_S = 2.0
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.limb.papers.settings import check_positive
 from oscitrack.processing.limb.papers.wflc import CombinerSettings
+from oscitrack.processing.method_settings import check_positive
 
 
 @dataclass(frozen=True)

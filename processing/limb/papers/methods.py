@@ -27,8 +27,8 @@ from oscitrack.processing.limb.papers.preparation import (
     highpass,
     periodogram_peaks,
 )
-from oscitrack.processing.limb.papers.settings import settings_for
 from oscitrack.processing.limb.papers.wflc import Wflc, WflcSettings
+from oscitrack.processing.method_settings import settings_for
 
 _START_S = 32 / RIVIERE_RATE_HZ
 _CAREFUL_START_S = 4.0  # to tell oscillators apart, and where a wrong start is not put right

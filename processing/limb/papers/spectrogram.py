@@ -16,7 +16,7 @@ from oscitrack.processing.limb.papers.methods import (
     one_signal,
     prefiltered,
 )
-from oscitrack.processing.limb.papers.settings import settings_for
+from oscitrack.processing.method_settings import settings_for
 
 _SETTINGS: dict[str, Any] = {"ar-ekf": AutoregressiveSettings, "harmonic-ekf": HarmonicSettings}
 

@@ -16,7 +16,7 @@ from oscitrack.processing.compiling import kernel
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.papers.preparation import AXES, RIVIERE_RATE_HZ
-from oscitrack.processing.limb.papers.settings import check_count, check_positive
+from oscitrack.processing.method_settings import check_count, check_positive
 
 _PAPER_POWER = (0.56 * 400) ** 2 / 2  # data set 1, in tablet counts squared
 _POWER_MEMORY_S = 1.0

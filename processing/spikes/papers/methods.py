@@ -8,7 +8,7 @@ from typing import Any
 from oscitrack.processing.checks import Band, check_band
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
-from oscitrack.processing.limb.papers.settings import check_positive, settings_for
+from oscitrack.processing.method_settings import check_positive, settings_for
 from oscitrack.processing.spikes.bins import CentredTrain
 from oscitrack.processing.spikes.papers.comparators import (
     HilbertSettings,
