@@ -1,5 +1,6 @@
 """The one way in which a function becomes a Numba kernel."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -27,3 +28,9 @@ def _compile(function: Function, **options: str) -> Function:
         return cast(Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # neither the install nor the home folder can be written to
         return cast(Function, numba.njit(**settings)(function))
+
+
+@inline_kernel
+def is_finite(value: float) -> bool:
+    """For kernels. Numba's `np.isfinite` tests ``x - x``, which fast-math may fold to zero."""
+    return abs(value) < math.inf

@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import firwin
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.filters.decimation import Decimator
+from oscitrack.processing.filters.design import hamming_band_pass
 from oscitrack.processing.spectrogram import Spectrogram
 
 _CYCLES_IN_WINDOW = 4.5  # of the band's lowest frequency
@@ -59,7 +59,7 @@ class ScrollingBandPass:
         self._decimator = Decimator(rate_hz, 1, passband_hz=high, min_rate_hz=6 * high)
         self.rate_hz = self._decimator.rate_hz
         half = round(4 * self.rate_hz / low)
-        self._taps = firwin(2 * half + 1, band, pass_zero=False, fs=self.rate_hz)
+        self._taps = hamming_band_pass(self.rate_hz, band, half)
         self._taps -= self._taps.mean()  # an electrode's offset can dwarf a ripple
         self._kept = np.empty(0)
         self._next = half

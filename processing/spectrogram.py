@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
-from scipy.signal.windows import hann
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array
@@ -55,7 +54,7 @@ def spectrogram(
     padded = 1 << (size * (3 if per_column == 1 else 1)).bit_length()
     frequencies = np.fft.rfftfreq(padded, 1 / rate_hz)
     rows = slice(*np.searchsorted(frequencies, [0.7 * band[0], 1.1 * band[1]]))
-    taper = hann(size, sym=False).astype(np.float32)
+    taper = np.hanning(size + 1)[:-1].astype(np.float32)
     power = np.empty((count, rows.stop - rows.start), np.float32)
     batch = max(1, _BATCH_SAMPLES // (per_column * size))
     for first in range(0, count, batch):

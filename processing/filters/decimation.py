@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy.signal import firwin, kaiserord
 
 from oscitrack.processing.checks import check_rate
-from oscitrack.processing.compiling import kernel
+from oscitrack.processing.compiling import is_finite, kernel
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
+from oscitrack.processing.filters.design import kaiser_low_pass
 from oscitrack.processing.filters.dropouts import mark_dropouts, shortest_dropout
 
 _ATTENUATION_DB = 70.0
@@ -98,8 +98,7 @@ def _anti_alias_taps(rate_hz: float, new_rate_hz: float, passband_hz: float) -> 
         return np.ones(1)
     # Only what would fold back into the pass band has to go.
     transition_hz = new_rate_hz - 2 * passband_hz
-    length, beta = kaiserord(_ATTENUATION_DB, transition_hz / (rate_hz / 2))
-    return firwin(length | 1, new_rate_hz / 2, window=("kaiser", beta), fs=rate_hz)
+    return kaiser_low_pass(rate_hz, new_rate_hz / 2, transition_hz, _ATTENUATION_DB)
 
 
 def _native(block: Array) -> Array:
@@ -131,20 +130,20 @@ def _decimate(samples: Array, taps: Array, factor: int, output: Array) -> None:
             total = zero
             for tap in range(length):
                 total += taps[tap] * window[tap]
-            output[channel, index] = total if np.isfinite(total) else _beside_gap(window, taps)
+            output[channel, index] = total if is_finite(total) else _beside_gap(window, taps)
 
 
 @kernel
 def _beside_gap(window: Array, taps: Array) -> float:
     half = len(taps) // 2
     before = after = window[half]
-    if not np.isfinite(before):
+    if not is_finite(before):
         return np.nan
     total = float(taps[half] * before)
     for step in range(1, half + 1):
-        if np.isfinite(window[half - step]):
+        if is_finite(window[half - step]):
             before = window[half - step]
-        if np.isfinite(window[half + step]):
+        if is_finite(window[half + step]):
             after = window[half + step]
         total += taps[half - step] * before + taps[half + step] * after
     return total

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy.signal import butter
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
+from oscitrack.processing.filters.design import butterworth_high_pass
 from oscitrack.processing.lfp.bank import WINDOW_CYCLES, cycle_hz
 from oscitrack.processing.lfp.candidates import LEARNING_WINDOWS
 from oscitrack.processing.lfp.detector import DEFAULT_THRESHOLD
@@ -45,7 +45,7 @@ class OnsetFinder:
         )
         poles = np.exp(1j * angles - 1 / (_DECAY_CYCLES * self._cycle))
         self._poles = np.array([poles.real, poles.imag], np.float32)
-        self._high_pass = butter(2, 0.8 * band[0], "highpass", fs=rate_hz, output="sos")[0]
+        self._high_pass = butterworth_high_pass(rate_hz, 0.8 * band[0])
         self._inside, self._gate = count, _GATE * (threshold / DEFAULT_THRESHOLD) ** 2
         self._resonators = np.zeros((channels, 6, len(angles)), np.float32)
         self._states = np.zeros((channels, _FILTER + 2))
