@@ -6,7 +6,6 @@ Everything here looks at the past alone. See docs/methods/prediction.md.
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
 from oscitrack.processing.compiling import inline_kernel, kernel
 from oscitrack.processing.estimate import Array
@@ -30,15 +29,24 @@ class RunningLevel:
     """Each axis's mean over the last few seconds: gravity, an offset, or a slow position."""
 
     def __init__(self, rate_hz: float, axes: int) -> None:
-        self._feedback = [1.0, -math.exp(-1 / (_LEVEL_MEMORY_S * rate_hz))]
-        self._state = np.zeros((1, axes + 1))
+        self._keep = math.exp(-1 / (_LEVEL_MEMORY_S * rate_hz))
+        self._sums = np.zeros(axes + 1)  # of each axis, and of the weights
 
     def process(self, values: Array) -> Array:
         """The level at each of the next samples. It holds through a gap."""
-        known = ~np.isnan(values[:, :1])
-        weighted = np.hstack([np.where(known, values, 0), known])
-        sums, self._state = lfilter([1.0], self._feedback, weighted, axis=0, zi=self._state)
-        return sums[:, :-1] / np.maximum(sums[:, -1:], 1e-300)
+        return _running_mean(np.ascontiguousarray(values, float), self._keep, self._sums)
+
+
+@kernel
+def _running_mean(values: Array, keep: float, sums: Array) -> Array:
+    means = np.empty(values.shape)
+    for now in range(len(values)):
+        known = not math.isnan(values[now, 0])
+        sums[-1] = keep * sums[-1] + known
+        for axis in range(values.shape[1]):
+            sums[axis] = keep * sums[axis] + (values[now, axis] if known else 0.0)
+            means[now, axis] = sums[axis] / max(sums[-1], 1e-300)
+    return means
 
 
 class _Regression:

@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import butter, sosfilt
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
@@ -22,6 +21,8 @@ def frequency_changes(values: Array, rate_hz: float, frequency_hz: float) -> tup
     ``values`` is (time, axes), without gaps. Crossings are interpolated: at whole samples a pure
     sine would score as high as a patient.
     """
+    from scipy.signal import sosfilt  # slow to import, and a live start does not need it
+
     sections = _band_round(round(4 * frequency_hz) / 4, rate_hz)
     forwards = sosfilt(sections, values - values[0], axis=0)
     in_band = sosfilt(sections, forwards[::-1], axis=0)[::-1]
@@ -36,6 +37,8 @@ def frequency_changes(values: Array, rate_hz: float, frequency_hz: float) -> tup
 
 @lru_cache(maxsize=256)
 def _band_round(frequency_hz: float, rate_hz: float) -> Array:
+    from scipy.signal import butter
+
     high = min(frequency_hz + _HALF_BAND_HZ, 0.49 * rate_hz)
     low = min(max(frequency_hz - _HALF_BAND_HZ, frequency_hz / 4, 0.05), high / 1.1)
     return butter(3, (low, high), "bandpass", fs=rate_hz, output="sos")

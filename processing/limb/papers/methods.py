@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from scipy.signal import group_delay, sos2tf
 
 from oscitrack.processing.checks import Band, check_band, check_choice
 from oscitrack.processing.errors import InputError
@@ -22,7 +21,7 @@ from oscitrack.processing.limb.papers.preparation import (
     RIVIERE_RATE_HZ,
     along_axis,
     bandpass,
-    bandpass_sections,
+    bandpass_delay,
     bridged,
     highpass,
     periodogram_peaks,
@@ -90,8 +89,7 @@ def split_motion(
         np.where(gap, np.nan, motion), combined.reference_phase[:, 0]
     )
     # The band-pass delays the frequency alone: the Kalman filter sees the unfiltered motion.
-    transfer = sos2tf(bandpass_sections(rate_hz, band))
-    delay = round(group_delay(transfer, [np.sqrt(band[0] * band[1])], fs=rate_hz)[1][0])
+    delay = bandpass_delay(rate_hz, band)
     frequency = np.pad(combined.frequency[:, 0], (0, delay), "edge")[delay:]
     estimate = Estimate(0.0, rate_hz, frequency, **split._asdict())
     if settings.amplitude_threshold is not None:

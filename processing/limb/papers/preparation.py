@@ -1,7 +1,9 @@
-"""From a sensor's axes to the one signal that the papers' filters take."""
+"""From a sensor's axes to the one signal that the papers' filters take.
+
+SciPy's signal package takes over a second to import, so it waits until a paper's method runs.
+"""
 
 import numpy as np
-from scipy.signal import butter, find_peaks, firwin, oaconvolve, periodogram, sosfilt, sosfilt_zi
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.compiling import kernel
@@ -30,6 +32,8 @@ def bridged(values: Array, gap: Array) -> Array:
 
 def highpass(signal: Array, rate_hz: float, cutoff_hz: float) -> Array:
     """Riviere's prefilter: a Hamming FIR of 8.6 s, run forwards and backwards. 0 Hz omits it."""
+    from scipy.signal import firwin, oaconvolve
+
     if cutoff_hz == 0:
         return signal
     if cutoff_hz >= rate_hz / 2:
@@ -41,16 +45,28 @@ def highpass(signal: Array, rate_hz: float, cutoff_hz: float) -> Array:
     return oaconvolve(padded, np.convolve(taps, taps), "valid")
 
 
-def bandpass_sections(rate_hz: float, band: Band) -> Array:
+def _bandpass_sections(rate_hz: float, band: Band) -> Array:
     """The DBS paper's fourth-order Butterworth band-pass."""
+    from scipy.signal import butter
+
     return butter(2, band, "bandpass", fs=rate_hz, output="sos")
 
 
 def bandpass(values: Array, rate_hz: float, band: Band) -> Array:
     """The causal band-pass of values shaped (time, axes), started at rest on the first sample."""
-    sections = bandpass_sections(rate_hz, band)
+    from scipy.signal import sosfilt, sosfilt_zi
+
+    sections = _bandpass_sections(rate_hz, band)
     start = sosfilt_zi(sections)[:, :, None] * values[0]
     return sosfilt(sections, values, axis=0, zi=start)[0]
+
+
+def bandpass_delay(rate_hz: float, band: Band) -> int:
+    """The samples by which `bandpass` delays the middle of the band."""
+    from scipy.signal import group_delay, sos2tf
+
+    transfer = sos2tf(_bandpass_sections(rate_hz, band))
+    return round(group_delay(transfer, [np.sqrt(band[0] * band[1])], fs=rate_hz)[1][0])
 
 
 def principal_axis(values: Array) -> Array:
@@ -99,6 +115,8 @@ def follow_axis(
 
 def periodogram_peaks(signal: Array, rate_hz: float, band: Band, count: int = 1) -> Array:
     """The ``count`` highest peaks in the band, in rising order. Padding refines the bins."""
+    from scipy.signal import find_peaks, periodogram
+
     size = max(len(signal), round(rate_hz / _START_STEP_HZ))
     window = "boxcar" if count == 1 else "hann"  # a side lobe must not pass for an oscillator
     frequencies, power = periodogram(signal, rate_hz, window, size)
