@@ -1,6 +1,7 @@
 """Rhythms in a field potential: `track_lfp_rhythm`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,27 +87,10 @@ def track_lfp_rhythm(
     raw, limits = as_lazy(signal), as_band(band)
     check_field(raw, limits)
     working_hz = raw.rate_hz / decimation_factor(raw.rate_hz, bank.working_rate_hz(limits))
-    _stream(
-        working_hz, limits, method, settings, lag_s
-    )  # a wrong setting is refused before reading
+    _stream(working_hz, limits, method, settings, lag_s)  # refuses a wrong setting before reading
     working = at_working_rate(raw, limits, threads=threads)
-    estimate, parameters = track_channels(working, limits, method, settings, lag_s, threads)
-    return make_track(
-        LfpTrack,
-        estimate,
-        t_start_s=working.t_start_s,
-        units=working.units,
-        source=source_of(working),
-        parameters={
-            **parameters,
-            "band": limits,
-            "method": method,
-            "causal": bool(causal),
-            "lag_s": lag_s,
-        },
-        channel_names=working.channel_names,
-        unit_overrides={"residual": pq.dimensionless} if parameters.get("demodulate") else None,
-    )
+    tracking = Tracking(working, limits, method, settings, lag_s)
+    return tracking.as_track(tracking.whole(threads))
 
 
 def at_working_rate(
@@ -167,47 +151,93 @@ def report_surveys(signal: LazySignal, unusable: Sequence[int], surveys: Sequenc
         )
     if unusable:
         notify(f"Left out because constant or missing: {names}.")
-    if lines := sorted({round(hz) for found in surveys for hz in found.hum_hz}):
-        notify(f"Steady lines, such as mains hum, were cancelled at {str(lines)[1:-1]} Hz.")
+    if cancelled_lines(surveys):  # the same words for every channel, so that they are said once
+        notify(
+            "Steady lines in the LFP, such as mains hum, were cancelled. Each result lists its "
+            "own in the annotation cancelled_hz."
+        )
 
 
-def track_channels(
-    working: LazySignal,
-    band: Band,
-    method: str | None,
-    settings: Mapping[str, Any],
-    lag_s: float | None = None,
-    threads: int | None = 1,
-) -> tuple[Estimate, dict[str, Any]]:
-    """The track of a signal at the working rate, and the method's parameters."""
-    length, channels = working.shape
-    layout = bank.make_bank(working.rate_hz, band)
-    model = _stream(working.rate_hz, band, method, settings, lag_s)
-    shape = model.length_for(length), channels
-    fields = {name: np.empty(shape, np.float32, order="F") for name in model.fields}
-    unusable: list[int] = []
-    surveys: list[Survey] = []
+def cancelled_lines(surveys: Sequence[Survey]) -> list[int] | None:
+    """The frequencies in Hz that were cancelled on any channel."""
+    return sorted({round(hz) for found in surveys for hz in found.hum_hz}) or None
 
-    def track(column: int) -> None:
-        read, tracker = reader(working, column), None
-        if varies(working, column):
-            if method is not None or lag_s is not None:
-                tracker = _stream(working.rate_hz, band, method, settings, lag_s)
+
+class Tracking:
+    """One method at work on the channels of a signal that is at the working rate."""
+
+    def __init__(
+        self,
+        working: LazySignal,
+        band: Band,
+        method: str | None,
+        settings: Mapping[str, Any],
+        lag_s: float | None = None,
+    ) -> None:
+        self._working, self._band, self._method, self._lag_s = working, band, method, lag_s
+        self._new_stream = partial(_stream, working.rate_hz, band, method, settings, lag_s)
+        self._model = self._new_stream()
+        self.rate_hz = self._model.rate_hz
+        self.parameters = self._model.parameters if isinstance(self._model, PaperTracker) else {}
+        self._unusable: list[int] = []
+        self._surveys: list[Survey] = []
+
+    def stretches(self, column: int) -> Iterator[Estimate]:
+        """One channel's track from start to end, or nothing if the channel is unusable."""
+        read, length = reader(self._working, column), self._working.shape[0]
+        layout, tracker = bank.make_bank(self._working.rate_hz, self._band), None
+        if varies(self._working, column):
+            if self._method is not None or self._lag_s is not None:
+                tracker = self._new_stream()
             elif found := survey(read, length, layout, any_line=False):
-                surveys.append(found)
+                self._surveys.append(found)
                 tracker = found.tracker(opening(read, length, layout))
         if tracker is None:
-            unusable.append(column)
-            for values in fields.values():
-                values[:, column] = np.nan
-            return
-        for stretch in stretches(tracker, read, length):
-            store(stretch, fields, column)
+            self._unusable.append(column)
+        else:
+            yield from stretches(tracker, read, length)
 
-    map_threads(track, range(channels), threads)
-    report_surveys(working, sorted(unusable), surveys)
-    parameters = model.parameters if isinstance(model, PaperTracker) else {}
-    return Estimate(0.0, model.rate_hz, **fields), parameters
+    def report(self) -> None:
+        """Tell what the channels' surveys found, once they have been tracked."""
+        report_surveys(self._working, sorted(self._unusable), self._surveys)
+
+    def whole(self, threads: int | None = 1) -> Estimate:
+        """Every channel's track."""
+        length, channels = self._working.shape
+        shape = self._model.length_for(length), channels
+        fields = {name: np.empty(shape, np.float32, order="F") for name in self._model.fields}
+
+        def fill(column: int) -> None:
+            for stretch in self.stretches(column):
+                store(stretch, fields, column)
+
+        map_threads(fill, range(channels), threads)
+        for values in fields.values():
+            values[:, self._unusable] = np.nan
+        self.report()
+        return Estimate(0.0, self.rate_hz, **fields)
+
+    def as_track(self, estimate: Estimate, **annotations: Any) -> LfpTrack:
+        """An estimate from this work, with the parameters that made it."""
+        is_relative = self.parameters.get("demodulate")
+        return make_track(
+            LfpTrack,
+            estimate,
+            t_start_s=self._working.t_start_s,
+            units=self._working.units,
+            source=source_of(self._working),
+            parameters={
+                **self.parameters,
+                "band": self._band,
+                "method": self._method,
+                "causal": self._lag_s is not None,
+                "lag_s": self._lag_s,
+                "cancelled_hz": cancelled_lines(self._surveys),
+                **annotations,
+            },
+            channel_names=self._working.channel_names,
+            unit_overrides={"residual": pq.dimensionless} if is_relative else None,
+        )
 
 
 def _stream(

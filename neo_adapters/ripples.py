@@ -130,7 +130,8 @@ def detect_ripples(
     )
     unusable = [index for index, result in enumerate(found) if result is None]
     usable = [result for result in found if result is not None]
-    lfp.report_surveys(working.select(columns), unusable, [r.survey for r in usable if r.survey])
+    surveys = [result.survey for result in usable if result.survey]
+    lfp.report_surveys(working.select(columns), unusable, surveys)
     table = event_table.joined([result.table for result in usable])
     if reference is not None:
         other = (
@@ -151,6 +152,7 @@ def detect_ripples(
         baseline_from=levels.origin,
         baseline_sd=[sds.get(column, np.nan) for column in range(raw.shape[1])],
         amplitude_unit=raw.units.dimensionality.string,
+        cancelled_hz=lfp.cancelled_lines(surveys),
         consensus=fewest or None,
         rejected_count=int((table["rejection"] != "").sum()),
     )
@@ -190,9 +192,8 @@ class _Search:
             return None
         read, length, found = lfp.reader(working, column), working.shape[0], None
         if self.method is not None:
-            track, used = lfp.track_channels(
-                working.select([column]), self.band, "adks", self.settings
-            )
+            tracking = lfp.Tracking(working.select([column]), self.band, "adks", self.settings)
+            track = tracking.whole()
         if self.method == "band-power":
             quiet = np.full(len(track), spans is None)
             for start, stop in () if spans is None else spans * (track.rate_hz / working.rate_hz):
@@ -206,7 +207,7 @@ class _Search:
             found, sd = (found, found.baseline_sd) if sd is None else (found.scaled_to(sd), sd)
             table = find_events(read, length, found, self.threshold)
         if self.method is not None:
-            table = event_table.with_frequencies(table, track, used["order"])
+            table = event_table.with_frequencies(table, track, tracking.parameters["order"])
         for name in ("start_s", "peak_time_s", "stop_s"):
             table[name] = working.t_start_s + table[name].clip(0, working.duration_s)
         table["channel_index"] = np.full(len(table["start_s"]), column)

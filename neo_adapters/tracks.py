@@ -110,6 +110,9 @@ class LfpTrack(Track):
 
 
 AnyTrack = TypeVar("AnyTrack", bound=Track)
+TRACK_TYPES: dict[str, type[Track]] = {
+    each.kind: each for each in (SpikeTrack, LimbTrack, LfpTrack)
+}
 
 _PER_OBJECT = {"field", "nix_name", "neo_name"}
 _FIXED_UNITS = {
@@ -176,18 +179,29 @@ def make_track(
     }
     if estimate.presence is not None:
         runs = [true_runs(column > PRESENCE_THRESHOLD) for column in parts["presence"].magnitude.T]
-        channels = np.repeat(np.arange(len(runs)), [len(found) for found in runs])
-        starts, stops = np.concatenate(runs).T
-        order = np.argsort(starts, kind="stable")
-        parts["episodes"] = make_epoch(
-            start_s + starts[order] / estimate.rate_hz,
-            (stops - starts)[order] / estimate.rate_hz,
-            names[channels[order]],
-            name=f"{source} episodes",
-            annotations={**annotations, "field": "episodes"},
-            columns={"channel_index": channels[order]},
-        )
+        parts["episodes"] = make_episodes(runs, start_s, estimate.rate_hz, names, annotations)
     return track_type(**parts)
+
+
+def make_episodes(
+    runs: Sequence[Array],
+    start_s: float,
+    rate_hz: float,
+    channel_names: Array,
+    annotations: Mapping[str, Any],
+) -> neo.Epoch:
+    """A track's episodes in order of start, from each channel's runs of samples."""
+    channels = np.repeat(np.arange(len(runs)), [len(found) for found in runs])
+    starts, stops = np.concatenate(runs).T
+    order = np.argsort(starts, kind="stable")
+    return make_epoch(
+        start_s + starts[order] / rate_hz,
+        (stops - starts)[order] / rate_hz,
+        channel_names[channels[order]],
+        name=f"{annotations['source']} episodes",
+        annotations={**annotations, "field": "episodes"},
+        columns={"channel_index": channels[order]},
+    )
 
 
 def make_epoch(

@@ -19,6 +19,7 @@ from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.limb.summary import Integral, Summarizer, Waveform
 from oscitrack.processing.runs import merged, overlap_s
+from oscitrack.processing.tally import Tally
 
 Row = dict[str, Any]
 Stretch = tuple[str, str | None, str | None, Array]  # scope, marks, label, spans in seconds
@@ -77,12 +78,15 @@ def summarize_tremor(track: Track, *, signal: Any = None, epochs: Any = None) ->
     return summary_rows(track, signal, epochs)
 
 
-def summary_rows(track: Track, signal: Any, epochs: Any, *, by_episode: bool = True) -> list[Row]:
-    """The rows of `summarize_tremor`, with or without those of the episodes."""
+def summary_rows(
+    track: Track, signal: Any, epochs: Any, *, by_episode: bool = True, tally: Tally | None = None
+) -> list[Row]:
+    """The rows of `summarize_tremor`. A thinned channel is summed up from its whole ``tally``."""
     names = channel_names_of(track, "track")
     is_limb = isinstance(track, LimbTrack)
     clock = channel_estimate(track, 0)
-    whole = np.array([[clock.start_s, clock.start_s + len(clock) / clock.rate_hz]])
+    duration_s = tally.length / tally.rate_hz if tally else len(clock) / clock.rate_hz
+    whole = clock.start_s + np.array([[0, duration_s]])
     marked = list(marked_stretches(epochs, whole[0]))
     waveform = _waveform(signal, track, clock) if is_limb and signal is not None else None
     units = None if track.amplitude is None else track.amplitude.units
@@ -92,7 +96,10 @@ def summary_rows(track: Track, signal: Any, epochs: Any, *, by_episode: bool = T
     clips = None if clipped is None else merged(_spans_of(clipped, "clipped", whole[0, 1])[2])
     rows = []
     for index, name in enumerate(names):
-        summarizer = Summarizer(channel_estimate(track, index), integrals, waveform)
+        estimate = channel_estimate(track, index)
+        summarizer = Summarizer(tally or Tally.of(estimate), integrals)
+        if waveform:
+            summarizer.measure(estimate, waveform)
         stretches: list[Stretch] = [("recording", None, None, whole)]
         if by_episode:
             stretches += [("episode", None, None, span[None]) for span in summarizer.episodes_s]

@@ -74,6 +74,13 @@ def arrays_of(estimate: Estimate) -> dict[str, Array]:
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
+def every(step: int, stretch: Estimate) -> Estimate:
+    """A copy of those values that are a whole number of steps from the tracker's first."""
+    skipped = -round(stretch.start_s * stretch.rate_hz) % step
+    kept: dict[str, Any] = {k: v[skipped::step].copy() for k, v in arrays_of(stretch).items()}
+    return Estimate(stretch.start_s + skipped / stretch.rate_hz, stretch.rate_hz / step, **kept)
+
+
 def concatenate(estimates: Sequence[Estimate]) -> Estimate:
     """Join consecutive stretches of one track. Empty ones are passed over."""
     filled = [estimate for estimate in estimates if len(estimate)] or list(estimates[:1])

@@ -1,6 +1,6 @@
 """Stretches of consecutive samples: episodes, gaps, and overlapping pieces of long data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +25,14 @@ def merged(spans_s: Array) -> Array:
 
 def overlap_s(spans_s: Array, others_s: Array) -> float:
     """The time that two sets of spans share. Each is sorted, and does not overlap itself."""
-    if not len(others_s):
-        return 0.0
-    so_far = np.repeat(np.append(0, np.cumsum(np.diff(others_s))), 2)[1:-1]
-    return float(np.diff(np.interp(spans_s, others_s.ravel(), so_far)).sum())
+    return float(np.diff(counter(others_s)(spans_s)).sum())
+
+
+def counter(spans: Array) -> Callable[[Array], Array]:
+    """A function that tells how much of these sorted, separate spans lies before each position."""
+    edges = spans.ravel().astype(float) if len(spans) else np.zeros(2)
+    so_far = np.repeat(np.append(0, np.cumsum(edges[1::2] - edges[::2])), 2)[1:-1]
+    return lambda positions: np.interp(positions, edges, so_far)
 
 
 class Piece(NamedTuple):

@@ -26,7 +26,7 @@ class Budget:
 
     spike_rate_hz: float
     lfp_rate_hz: float
-    spectrogram_columns: int
+    spectrogram_columns: int  # for each unit and LFP channel
     keeps_spikes: bool
 
 
@@ -52,16 +52,23 @@ def _total_s(items: list[Any]) -> float:
     return sum(stop - start for start, stop in spans if stop - start < MAX_DURATION_S)
 
 
+def thinning(kind: str, rate_hz: float, highest_rate_hz: float) -> int:
+    """One sample in how many is kept. The user is told unless that is every one."""
+    step = max(1, math.ceil(rate_hz / highest_rate_hz))
+    if step > 1:
+        notify(
+            f"To keep the results small, {kind} tracks are kept at up to {highest_rate_hz:.3g} "
+            "samples a second. Tables and episodes come from the whole tracks. To keep every "
+            "sample, choose fewer sources or set full_tracks (--full-tracks)."
+        )
+    return step
+
+
 def thinned(track: AnyTrack, highest_rate_hz: float) -> AnyTrack:
     """The track with only every n-th sample, where its rate is too high. Episodes stay whole."""
-    step = math.ceil(float(track.frequency.sampling_rate) / highest_rate_hz)
-    if step <= 1:
+    step = thinning(track.kind, float(track.frequency.sampling_rate), highest_rate_hz)
+    if step == 1:
         return track
-    notify(
-        f"To keep the results small, {track.kind} tracks are kept at up to {highest_rate_hz:.3g} "
-        "samples a second. Tables and episodes come from the whole tracks. To keep every sample, "
-        "choose fewer sources or set full_tracks (--full-tracks)."
-    )
     signals = {
         name: _every(step, part)
         for name, part in parts_of(track).items()

@@ -6,11 +6,8 @@ from typing import Any
 
 from oscitrack.neo_adapters.arguments import as_seconds, seconds_of
 from oscitrack.neo_adapters.results.model import SegmentResult, SourceResult
-from oscitrack.neo_adapters.tracks import LfpTrack, LimbTrack, SpikeTrack, Track
+from oscitrack.neo_adapters.tracks import TRACK_TYPES
 
-_TRACK_TYPES: dict[str, type[Track]] = {
-    track_type.kind: track_type for track_type in (SpikeTrack, LimbTrack, LfpTrack)
-}
 EPOCH_KINDS = ("ripples", "movement")
 
 
@@ -27,7 +24,7 @@ def group_objects(objects: Iterable[Any]) -> list[SourceResult]:
         kind, source, name = (str(item.annotations.get(key)) for key in ("kind", "source", "field"))
         if kind in EPOCH_KINDS:
             epochs.append(SourceResult(kind, source, **{kind: item}))
-        elif kind in _TRACK_TYPES and name in {part.name for part in fields(_TRACK_TYPES[kind])}:
+        elif kind in TRACK_TYPES and name in {part.name for part in fields(TRACK_TYPES[kind])}:
             # One source can be tracked twice: a field that is taken begins the next track.
             alike = tracks.setdefault((kind, source, str(item.annotations.get("method"))), [])
             parts = next((parts for parts in alike if name not in parts), None)
@@ -35,7 +32,7 @@ def group_objects(objects: Iterable[Any]) -> list[SourceResult]:
                 alike.append(parts := {})
             parts[name] = item
     return [
-        SourceResult(kind, source, track=_TRACK_TYPES[kind](**parts))
+        SourceResult(kind, source, track=TRACK_TYPES[kind](**parts))
         for (kind, source, _), alike in tracks.items()
         for parts in alike
         if "frequency" in parts

@@ -20,14 +20,14 @@ import quantities as pq
 
 from oscitrack.neo_adapters.analysis.budget import Budget
 from oscitrack.neo_adapters.analysis.settings import Settings
-from oscitrack.neo_adapters.analysis.steps.common import Context, summaries
+from oscitrack.neo_adapters.analysis.steps.common import Context, attach_ripples, summaries
 from oscitrack.neo_adapters.results.grouping import segment_of
 from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
 from oscitrack.neo_adapters.tracks import (
+    TRACK_TYPES,
     LfpTrack,
     LimbTrack,
     SpikeTrack,
-    Track,
     make_epoch,
     make_track,
     result_annotations,
@@ -50,10 +50,6 @@ RIPPLE_MEASURES = (
 
 Record = dict[str, Any]
 
-_TRACK_TYPES: dict[str, type[Track]] = {
-    track_type.kind: track_type for track_type in (SpikeTrack, LimbTrack, LfpTrack)
-}
-
 
 def is_live_folder(path: str | os.PathLike[str]) -> bool:
     """Whether a path is a folder of live results, or the header in one."""
@@ -61,32 +57,7 @@ def is_live_folder(path: str | os.PathLike[str]) -> bool:
 
 
 def load_live(path: str | os.PathLike[str]) -> Results:
-    """Load what ``oscitrack live -o DIR`` saved, even if it was killed or is still running.
-
-    Parameters
-    ----------
-    path : str or pathlib.Path
-        The folder.
-
-    Returns
-    -------
-    Results
-        Causal ``tracks``, ``ripples`` and ``movement``, with one segment for each unbroken
-        stretch of data. Times are on the source's own clock, as in its recording. Each LFP
-        channel has its own track.
-
-    Examples
-    --------
-    >>> import numpy as np, oscitrack as ot
-    >>> from oscitrack.cli.main import main
-    >>> times = np.arange(500) / 100
-    >>> rows = np.column_stack([times, np.sin(2 * np.pi * 5 * times)])
-    >>> np.savetxt("hand.csv", rows, delimiter=",", header="time_s,acc_x", comments="")
-    >>> _ = main("live --replay hand.csv --speed inf --no-window -o saved".split())
-    {"time_s": ...
-    >>> round(ot.load_results("saved").table("tracks")[0]["median_frequency_hz"], 1)
-    5.0
-    """
+    """What was saved, even if it was killed or still runs: a segment for each unbroken stretch."""
     folder = _folder(path)
     if not is_live_folder(folder):
         raise InputError(f"{folder} has no {HEADER}. Give the folder that live -o wrote.")
@@ -161,9 +132,7 @@ def _segment(folder: Path, number: int, records: dict[str, list[Record]]) -> Seg
         assert source.track
         source.rows = summaries(source.track, context)
         if source.ripples is not None:
-            found_hz = source.ripples.array_annotations["peak_frequency_hz"]
-            median_hz = float(np.median(found_hz)) if len(found_hz) else None
-            source.rows["ripples"] = [{"count": len(found_hz), "median_frequency_hz": median_hz}]
+            attach_ripples(source, source.ripples, context)
     return segment
 
 
@@ -191,7 +160,7 @@ def _tracks(folder: Path, record: Record) -> list[SourceResult]:
             kind,
             name,
             make_track(
-                _TRACK_TYPES[kind],
+                TRACK_TYPES[kind],
                 Estimate(
                     record["start_s"],
                     record["rate_hz"],
@@ -217,6 +186,7 @@ def _ripples(source: str, records: list[Record], unit: str) -> neo.Epoch:
         name: np.array([record["measures"][name] for record in records], float)
         for name in RIPPLE_MEASURES
     }
+    columns["channel_index"] = np.zeros(len(records), int)
     annotations = result_annotations("ripples", source, {"causal": True, "amplitude_unit": unit})
     labels = [source] * len(records)
     return _epoch(records, labels, f"{source} ripples", annotations=annotations, columns=columns)

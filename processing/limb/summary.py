@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from oscitrack.processing.coupling.phases import resampled
-from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array, Estimate
+from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.limb.stability import SETTLING_S, frequency_changes, harmonic_powers
-from oscitrack.processing.runs import overlapping_pieces, true_runs
+from oscitrack.processing.runs import counter, overlapping_pieces, true_runs
+from oscitrack.processing.tally import Tally
 
 Figures = dict[str, float | None]
 
@@ -37,39 +38,27 @@ class Integral(NamedTuple):
 class Summarizer:
     """Does the work on samples once, so that each of thousands of stretches costs little."""
 
-    def __init__(
-        self,
-        estimate: Estimate,
-        integrals: Mapping[str, Integral | None],
-        waveform: Waveform | None,
-    ) -> None:
-        self._estimate, self._integrals = estimate, integrals
-        known = np.isfinite(estimate.frequency)
-        present = known
-        if estimate.presence is not None:
-            present = known & (estimate.presence > PRESENCE_THRESHOLD)
-        self._runs = true_runs(present)
-        self._known, self._present = (np.append(0, np.cumsum(mask)) for mask in (known, present))
-        self._frequency = estimate.frequency[present].astype(float)
-        self._amplitude = None if estimate.amplitude is None else estimate.amplitude[present]
+    def __init__(self, tally: Tally, integrals: Mapping[str, Integral | None]) -> None:
+        self._tally, self._integrals = tally, integrals
+        self._runs = tally.present_runs()
+        self._known, self._present = counter(tally.known_runs()), counter(self._runs)
+        self._frequency, self._amplitude = tally.present_values()
         self._change_times, self._changes = np.empty((2, 0))
         self._power_times, self._powers = np.empty(0), np.empty((0, 2))
-        if waveform is not None:
-            self._measure(waveform)
 
     @property
     def episodes_s(self) -> Array:
         """The start and stop of each episode. There are none without a presence."""
-        runs = self._runs[: 0 if self._estimate.presence is None else None]
-        return self._estimate.start_s + runs / self._estimate.rate_hz
+        runs = self._runs[: None if self._tally.detects else 0]
+        return self._tally.start_s + runs / self._tally.rate_hz
 
     def figures(self, spans_s: Array) -> Figures:
         """The figures over sorted spans that do not overlap, shaped (spans, 2)."""
-        rate_hz, detects = self._estimate.rate_hz, self._estimate.presence is not None
+        rate_hz, detects = self._tally.rate_hz, self._tally.detects
         spans = self._indices(spans_s)
-        known = int(np.diff(self._known[spans]).sum())
-        chosen = _picked(self._present[spans])
-        frequency = self._frequency[chosen]
+        known = round(np.diff(self._known(spans)).sum())
+        chosen = _picked(self._present(spans).round().astype(int))
+        frequency = self._frequency[chosen].astype(float)
         low, median, high = _quartiles(frequency)
         figures = {
             "analyzed_s": known / rate_hz,
@@ -96,8 +85,8 @@ class Summarizer:
         return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
     def _indices(self, spans_s: Array) -> Array:
-        positions = np.ceil((spans_s - self._estimate.start_s) * self._estimate.rate_hz - 1e-4)
-        return np.minimum(np.maximum(positions, 0), len(self._estimate)).astype(int)
+        positions = np.ceil((spans_s - self._tally.start_s) * self._tally.rate_hz - 1e-4)
+        return np.minimum(np.maximum(positions, 0), self._tally.length).astype(int)
 
     def _episode_count(self, spans: Array) -> int:
         spans = spans[spans[:, 1] > spans[:, 0]]
@@ -106,10 +95,11 @@ class Summarizer:
         # An episode that reaches into several spans counts once.
         return int(after.sum() - first[:1].sum() - np.maximum(first[1:], after[:-1]).sum())
 
-    def _measure(self, waveform: Waveform) -> None:
-        size = round(_PIECE_S * self._estimate.rate_hz)
+    def measure(self, estimate: Estimate, waveform: Waveform) -> None:
+        """Add the figures that are taken from the motion itself, in each episode."""
+        size = round(_PIECE_S * estimate.rate_hz)
         found = [
-            _measure_piece(self._estimate, start + piece.start, start + piece.stop, waveform)
+            _measure_piece(estimate, start + piece.start, start + piece.stop, waveform)
             for start, stop in self._runs.tolist()
             for piece in overlapping_pieces(stop - start, size, 0)
         ]

@@ -141,8 +141,10 @@ def test_causal_is_the_live_class():
 def test_hum_is_not_a_rhythm():
     time = np.arange(12_500) / 1250
     hum = 20 * np.cos(2 * np.pi * 60 * time) + 6 * np.cos(2 * np.pi * 180 * time)
-    with pytest.warns(ot.InputWarning, match="180 Hz"):
-        assert not len(ot.track_lfp_rhythm(as_signal(noise(10) + hum)).episodes)
+    with pytest.warns(ot.InputWarning, match="mains hum"):
+        track = ot.track_lfp_rhythm(as_signal(noise(10) + hum))
+    assert 180 in track.annotations["cancelled_hz"]
+    assert not len(track.episodes)
 
 
 def test_a_constant_channel_is_reported_and_the_rest_go_on():

@@ -87,8 +87,9 @@ def test_artefacts_are_rejected_with_their_reason():
 def test_a_line_in_the_band_hides_nothing(line_hz):
     values = field(12, range(1, 12), 6, hz=150)
     values += 10 * np.sin(2 * np.pi * line_hz * np.arange(len(values)) / RATE)
-    with pytest.warns(ot.InputWarning, match=f"{line_hz:.0f} Hz"):
+    with pytest.warns(ot.InputWarning, match="Steady lines"):
         found = ot.detect_ripples(as_signal(values))
+    assert found.annotations["cancelled_hz"] == [round(line_hz)]
     assert peaks(found) == list(range(1, 12))
     assert found.array_annotations["peak_frequency_hz"] == pytest.approx(150, abs=6)
 

@@ -1,20 +1,28 @@
 """An LFP channel: its rhythm, and its ripples with their pictures."""
 
+from dataclasses import replace
+
 import neo
 import numpy as np
 
-from oscitrack.neo_adapters.analysis.budget import thinned
-from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of, summaries
+from oscitrack.neo_adapters.analysis.budget import thinning
+from oscitrack.neo_adapters.analysis.steps.common import (
+    Context,
+    attach_ripples,
+    picture_of,
+    summaries,
+)
 from oscitrack.neo_adapters.lazy import LazySignal
-from oscitrack.neo_adapters.lfp import at_working_rate, track_lfp_rhythm
+from oscitrack.neo_adapters.lfp import Tracking, at_working_rate
 from oscitrack.neo_adapters.progress import Report
-from oscitrack.neo_adapters.results.model import Row, SourceResult
+from oscitrack.neo_adapters.results.model import SourceResult
 from oscitrack.neo_adapters.ripple_profile import ripple_profile
 from oscitrack.neo_adapters.ripples import detect_ripples
-from oscitrack.neo_adapters.tremor_summary import marked_stretches
+from oscitrack.neo_adapters.tracks import LfpTrack, make_episodes
 from oscitrack.processing.checks import Band
-from oscitrack.processing.estimate import Array
+from oscitrack.processing.estimate import Array, concatenate, every
 from oscitrack.processing.filters.snippets import snippets
+from oscitrack.processing.tally import Tally
 
 _WINDOW_CYCLES = 6
 _EXAMPLES = 6
@@ -29,14 +37,32 @@ def prepare(signal: LazySignal, context: Context, threads: int, report: Report) 
 def track(signal: LazySignal, context: Context) -> SourceResult:
     """One channel's rhythm, with its summaries and its spectrogram."""
     band = context.settings.lfp_band
-    found = track_lfp_rhythm(signal, band=band, method=context.settings.lfp_method, threads=1)
+    found, tally = _thinned_track(signal, context)
     return SourceResult(
         found.kind,
         signal.name,
-        track=thinned(found, context.budget.lfp_rate_hz),
-        rows=summaries(found, context),
-        spectrogram=picture_of(signal, band, _WINDOW_CYCLES, context),
+        track=found,
+        rows=summaries(found, context, tally=tally),
+        spectrogram=picture_of(signal, band, _WINDOW_CYCLES, context.budget.spectrogram_columns),
     )
+
+
+def _thinned_track(signal: LazySignal, context: Context) -> tuple[LfpTrack, Tally]:
+    """The track is thinned and tallied as it is made, since an hour of it whole takes 100 MB."""
+    tracking = Tracking(signal, context.settings.lfp_band, context.settings.lfp_method, {})
+    step = thinning(LfpTrack.kind, tracking.rate_hz, context.budget.lfp_rate_hz)
+    tally, kept = Tally(signal.t_start_s, tracking.rate_hz), []
+    for stretch in tracking.stretches(0):
+        kept.append(every(step, stretch))
+        tally.add(stretch)
+    tracking.report()
+    found = tracking.as_track(concatenate(kept), thinned_by=step if step > 1 else None)
+    if tally.detects:
+        runs, names = [tally.present_runs()], np.array(signal.channel_names)
+        episodes = make_episodes(runs, tally.start_s, tally.rate_hz, names, found.annotations)
+        episodes.annotations.pop("thinned_by", None)
+        found = replace(found, episodes=episodes)
+    return found, tally
 
 
 def add_ripples(found: SourceResult, signal: LazySignal, context: Context) -> None:
@@ -44,9 +70,7 @@ def add_ripples(found: SourceResult, signal: LazySignal, context: Context) -> No
     band, threshold = context.settings.lfp_band, context.settings.ripple_threshold
     method = "adks" if context.settings.lfp_method == "adks" else None
     ripples = detect_ripples(signal, band=band, method=method, threshold=threshold, threads=1)
-    found.ripples = ripples
-    found.rows["ripples"] = [_summary(ripples, found.rows["tracks"][0]["analyzed_s"])]
-    _count_by_marks(found.rows, ripples, context.marks)
+    attach_ripples(found, ripples, context)
     if len(ripples):
         profile = ripple_profile(signal, ripples, method=method, threads=1)
         courses = profile.envelope, profile.frequency, profile.modulation
@@ -55,32 +79,6 @@ def add_ripples(found: SourceResult, signal: LazySignal, context: Context) -> No
             "profile_times_s": profile.envelope.times.magnitude,
             "profile": np.stack([course.magnitude.T for course in courses]),
         }
-
-
-def _summary(ripples: neo.Epoch, analyzed_s: float) -> Row:
-    events = ripples.array_annotations
-    return {
-        "count": len(ripples),
-        "rate_per_minute": 60 * len(ripples) / analyzed_s if analyzed_s else None,
-        "median_frequency_hz": _median(events["peak_frequency_hz"]),
-        "median_duration_s": _median(ripples.durations.magnitude),
-        "median_amplitude": _median(events["peak_amplitude"]),
-        "amplitude_unit": ripples.annotations["amplitude_unit"],
-        "rejected_count": ripples.annotations["rejected_count"],
-    }
-
-
-def _count_by_marks(rows: dict[str, list[Row]], ripples: neo.Epoch, marks: list[neo.Epoch]) -> None:
-    whole_s = np.array([rows["tracks"][0][key] for key in ("start_s", "stop_s")])
-    peaks_s = np.sort(ripples.array_annotations["peak_time_s"])
-    stretches = marked_stretches(marks, whole_s)
-    for row, (*_, spans_s) in zip(rows.get("epochs", []), stretches, strict=True):
-        row["ripple_count"] = int(np.diff(peaks_s.searchsorted(spans_s)).sum())
-
-
-def _median(values: Array) -> float | None:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else None
 
 
 def _examples(signal: LazySignal, ripples: neo.Epoch, band: Band) -> dict[str, Array]:

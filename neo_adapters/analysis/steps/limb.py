@@ -12,6 +12,7 @@ from oscitrack.neo_adapters.results.model import SourceResult
 from oscitrack.processing.errors import InputError, notify
 
 _WINDOW_CYCLES = 6
+_SPECTROGRAM_COLUMNS = 20_000  # sensors are few, so each gets a picture to zoom into
 
 
 def prepare(signal: LazySignal, context: Context, threads: int, report: Report) -> Motion:
@@ -28,7 +29,7 @@ def track(motion: Motion, context: Context) -> SourceResult:
         motion.source,
         track=found,
         rows=summaries(found, context, signal),
-        spectrogram=picture_of(signal, motion.band, _WINDOW_CYCLES, context),
+        spectrogram=picture_of(signal, motion.band, _WINDOW_CYCLES, _SPECTROGRAM_COLUMNS),
     )
 
 

@@ -36,7 +36,7 @@ def track(unit: Unit, limbs: Sequence[Track], context: Context) -> SourceResult:
         unit.name,
         track=thinned(found, context.budget.spike_rate_hz),
         spikes=train if context.budget.keeps_spikes else None,
-        spectrogram=picture_of(counts, band, _WINDOW_CYCLES, context),
+        spectrogram=picture_of(counts, band, _WINDOW_CYCLES, context.budget.spectrogram_columns),
         rows=rows,
     )
 

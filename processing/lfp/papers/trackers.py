@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
-from scipy.interpolate import CubicSpline
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array, Estimate
@@ -120,6 +119,8 @@ class StftTracker(PaperTracker):
     settings_type = StftSettings
 
     def _prepare(self, channels: int, settings: StftSettings, lag_s: float | None) -> None:
+        from scipy.interpolate import CubicSpline  # slow to import, and live start-up needs none
+
         self._window = np.hamming(settings.window)
         self._waiting = np.full((channels, settings.window // 2), np.nan, complex)
         self.delay_s += settings.window / 2 / self.rate_hz

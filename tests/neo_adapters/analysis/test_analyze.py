@@ -5,6 +5,7 @@ import quantities as pq
 
 import oscitrack as ot
 from oscitrack.neo_adapters.analysis import budget
+from oscitrack.processing.lfp import channel
 
 
 @pytest.fixture
@@ -94,6 +95,27 @@ def test_thinning_keeps_the_tables_and_says_so(block, monkeypatch):
     step = kept.annotations["thinned_by"]
     np.testing.assert_allclose(kept.magnitude, every.magnitude[::step], rtol=1e-6)
     np.testing.assert_allclose(kept.times.magnitude, every.times.magnitude[::step])
+
+
+@pytest.mark.parametrize("method", [None, "adks"])
+def test_a_long_channel_is_thinned_as_it_is_tracked_and_loses_no_episode(monkeypatch, method):
+    monkeypatch.setattr(budget, "_TRACK_SAMPLES", 1000)
+    monkeypatch.setattr(channel, "_PIECE", 3001)
+    block = ot.simulate_recording(duration=30 * pq.s)
+    whole = ot.track_lfp_rhythm(block.segments[0].analogsignals[0][:, 0], method=method)
+    with pytest.warns(ot.InputWarning, match="full_tracks"):
+        thin = ot.analyze(block, motion="none", units="none", lfp=[1], lfp_method=method)
+    (kept,), (row,) = thin.tracks, thin.table("tracks")
+    step = kept.annotations["thinned_by"]
+    assert len(kept.frequency) <= 1001 < len(whole.frequency)
+    np.testing.assert_allclose(kept.frequency, whole.frequency.magnitude[::step], rtol=1e-4)
+    expected = ot.summarize_tremor(whole)[0]
+    for key in ("stop_s", "analyzed_s", "present_s", "episode_count", "median_frequency_hz"):
+        assert row[key] == pytest.approx(expected[key], rel=1e-4)
+    if method is None:
+        assert len(kept.episodes) > 5
+        np.testing.assert_allclose(kept.episodes.times, whole.episodes.times)
+        np.testing.assert_allclose(kept.episodes.durations, whole.episodes.durations)
 
 
 @pytest.mark.parametrize(
