@@ -108,14 +108,16 @@ def test_a_long_channel_is_thinned_as_it_is_tracked_and_loses_no_episode(monkeyp
     (kept,), (row,) = thin.tracks, thin.table("tracks")
     step = kept.annotations["thinned_by"]
     assert len(kept.frequency) <= 1001 < len(whole.frequency)
-    np.testing.assert_allclose(kept.frequency, whole.frequency.magnitude[::step], rtol=1e-4)
+    every = whole.frequency.magnitude[::step]
+    np.testing.assert_allclose(kept.frequency.magnitude, every, rtol=1e-4)
     expected = ot.summarize_tremor(whole)[0]
     for key in ("stop_s", "analyzed_s", "present_s", "episode_count", "median_frequency_hz"):
         assert row[key] == pytest.approx(expected[key], rel=1e-4)
     if method is None:
         assert len(kept.episodes) > 5
-        np.testing.assert_allclose(kept.episodes.times, whole.episodes.times)
-        np.testing.assert_allclose(kept.episodes.durations, whole.episodes.durations)
+        for name in ("times", "durations"):
+            found, truth = (getattr(track.episodes, name).magnitude for track in (kept, whole))
+            np.testing.assert_allclose(found, truth)
 
 
 @pytest.mark.parametrize(
