@@ -3,8 +3,8 @@ import pytest
 import quantities as pq
 
 import oscitrack as ot
+from oscitrack.neo_adapters.foreign import foreign_block, foreign_trains
 from oscitrack.neo_adapters.lazy import as_lazy
-from oscitrack.plugins.spikeinterface import to_block
 
 si = pytest.importorskip("spikeinterface.core")
 
@@ -37,17 +37,25 @@ def test_a_recording_is_lazy_and_in_microvolts(monkeypatch):
 
 @pytest.mark.parametrize("rate_hz", [1000.0, 30000.0])
 def test_units_are_on_the_recordings_clock(rate_hz):
-    block = to_block(make_recording(2), make_sorting(rate_hz, 2))
+    block = foreign_block((make_recording(2), make_sorting(rate_hz, 2)))
     good, noise = block.segments[1].spiketrains
     np.testing.assert_allclose(good.magnitude, 7 + np.array([500, 3500]) / rate_hz)
     assert (good.t_start.item(), good.t_stop.item()) == pytest.approx((7, 11))
     assert (good.name, noise.annotations["quality"]) == ("unit a", "noise")
 
 
+def test_a_registered_recording_gives_a_sorting_its_clock():
+    sorting = make_sorting()
+    sorting.register_recording(make_recording())
+    good, _ = foreign_trains(sorting)
+    assert good.magnitude.tolist() == [7.5, 10.5]
+    assert (good.t_start.item(), good.t_stop.item()) == pytest.approx((7, 11))
+
+
 def test_an_analyzer_gives_both():
     recording, sorting = si.generate_ground_truth_recording([1.0], num_units=2, seed=0)
     analyzer = si.create_sorting_analyzer(sorting, recording, sparse=False)
-    (segment,) = to_block(analyzer).segments
+    (segment,) = foreign_block(analyzer).segments
     assert (segment.analogsignals[0].shape, len(segment.spiketrains)) == ((25000, 4), 2)
 
 
@@ -55,7 +63,7 @@ def test_an_analyzer_gives_both():
 def test_a_gap_in_the_times_is_kept():
     recording = make_recording()
     recording.set_times(np.r_[0:2000, 3000:5000] / 1000)
-    (segment,) = to_block(recording, make_sorting()).segments
+    (segment,) = foreign_block((recording, make_sorting())).segments
     values = segment.analogsignals[0].read()[:, 0]
     assert np.flatnonzero(np.isnan(values)).tolist() == list(range(2000, 3000))
     np.testing.assert_allclose(segment.spiketrains[0].magnitude, [0.5, 4.5])
@@ -65,9 +73,7 @@ def test_mistakes_name_their_cure():
     with pytest.raises(ot.InputError, match="select_segments"):
         as_lazy(make_recording(2))
     with pytest.raises(ot.InputError, match="as it was sorted"):
-        to_block(make_recording(2), make_sorting())
-    with pytest.raises(ot.InputError, match="recording, then its sorting"):
-        to_block(make_sorting(), make_recording())
+        foreign_block((make_recording(2), make_sorting()))
 
 
 def test_the_trackers_take_them_directly():
@@ -88,7 +94,7 @@ def test_open_ephys_aux_is_in_true_volts(shared, gui):
 
     folder = shared / "open-ephys" / gui / "recording/Record Node 105/experiment1"
     ours = ot.read(folder)[0].segments[0].analogsignals
-    theirs = to_block(read_openephys(folder)).segments[0].analogsignals
+    theirs = foreign_block(read_openephys(folder)).segments[0].analogsignals
     for one, other in zip(ours, theirs, strict=True):
         assert (one.units, one.t_start_s) == (other.units, other.t_start_s)
         np.testing.assert_allclose(one.read(0, 999), other.read(0, 999), rtol=1e-6)
