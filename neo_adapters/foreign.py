@@ -11,6 +11,7 @@ import quantities as pq
 from oscitrack.neo_adapters.analysis.channel_kinds import MOTION_SENSORS, sensor_by_name
 from oscitrack.neo_adapters.lazy import LazySignal, ReadStored
 from oscitrack.neo_adapters.reading.objects import make_block, make_train, unique_names
+from oscitrack.neo_adapters.reading.open_ephys.channels import AUX_STEP_V
 from oscitrack.neo_adapters.reading.recording import sensor_stem
 from oscitrack.neo_adapters.reading.stamped import stamped_source
 from oscitrack.neo_adapters.reading.stitching import EndToEnd
@@ -18,7 +19,6 @@ from oscitrack.neo_adapters.reading.units import units_of
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
-_AUX_STEP_UV = 37.4
 _AXES = 3
 # Many extractors seek in one shared file handle, which a recording shares with its slices.
 _EXTRACTORS = threading.Lock()
@@ -187,10 +187,8 @@ def _scale(recording: Any, chosen: Array, names: list[str]) -> tuple[Any, Array,
         return units.units, gain * float(units.magnitude), offset * float(units.magnitude)
     # Open Ephys labels its AUX volts as mV or µV, and SpikeInterface believes it.
     is_aux = np.array(["AUX" in name.upper() for name in names])
-    is_off = np.isclose(gain, _AUX_STEP_UV / 1e3, 1e-4, 0) | np.isclose(
-        gain, _AUX_STEP_UV / 1e6, 1e-4, 0
-    )
-    gain[is_aux & is_off] = _AUX_STEP_UV
+    is_off = np.isclose(gain, AUX_STEP_V * 1e3, 1e-4, 0) | np.isclose(gain, AUX_STEP_V, 1e-4, 0)
+    gain[is_aux & is_off] = AUX_STEP_V * 1e6
     return (pq.V, gain / 1e6, offset / 1e6) if is_aux.all() else (pq.uV, gain, offset)
 
 

@@ -5,10 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
+import neo
+
+from oscitrack.neo_adapters.reading.paths import length_hint
 from oscitrack.processing.errors import InputError, notify
 
 _Result = TypeVar("_Result")
-_PACKAGES = {"igor2": "igor2", "dhn_med_py": "dhn-med-py", "stfio": "pystfio", "PIL": "pillow"}
+_PACKAGES = {"igor2": "igor2", "dhn_med_py": "dhn-med-py", "stfio": "pystfio"}
+# Several readers use parts of Neo that are not public. The manual's page on formats lists them.
+_TESTED_NEO = "0.14.6"
 
 
 @contextmanager
@@ -28,12 +33,19 @@ def explained(path: Path, format: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.filename and error.strerror:
             raise InputError(
                 f"Could not read {error.filename}: {error.strerror}. Check that the recording is "
-                "complete and that you may read it."
+                f"complete and that you may read it.{length_hint(error.filename)}"
             ) from error
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:400]
+        hint = ""
+        if neo.__version__ != _TESTED_NEO and isinstance(
+            error, AttributeError | KeyError | TypeError
+        ):
+            hint = (
+                f" Neo {neo.__version__} may also be the cause: try pip install neo=={_TESTED_NEO}."
+            )
         raise InputError(
             f"Could not read {path} as {format} ({cause}). If it is damaged or cut short, copy it "
-            "again; if it has another format, name that with --format (format= in Python)."
+            f"again; if it has another format, name that with --format (format= in Python).{hint}"
         ) from error
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -9,12 +10,23 @@ from oscitrack.processing.errors import InputError
 
 # A whole disk given by mistake is refused in a moment.
 _MAX_FOLDERS = 20_000
+_MAX_LENGTH = 259 if sys.platform == "win32" else sys.maxsize
 
 
 def natural_key(name: object) -> list[str | int]:
     """Sorts recording2 before recording10."""
     parts = re.split(r"([0-9]+)", str(name).lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def length_hint(path: object) -> str:
+    """A sentence to add where a file was not found, if Windows may be hiding it."""
+    if len(str(path)) <= _MAX_LENGTH:
+        return ""
+    return (
+        f" Windows finds no path of over {_MAX_LENGTH} characters unless long paths are enabled: "
+        "move the recording to a shorter one."
+    )
 
 
 def listing(folder: Path) -> tuple[list[Path], list[Path]]:

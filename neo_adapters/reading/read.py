@@ -12,7 +12,7 @@ from oscitrack.neo_adapters.reading import formats
 from oscitrack.neo_adapters.reading.failures import explained
 from oscitrack.neo_adapters.reading.joining import join_sorting
 from oscitrack.neo_adapters.reading.objects import is_empty, name_apart
-from oscitrack.neo_adapters.reading.paths import distinct_names
+from oscitrack.neo_adapters.reading.paths import distinct_names, length_hint
 from oscitrack.neo_adapters.reading.recording import GAP_ROWS
 from oscitrack.neo_adapters.reading.tables.options import TableOptions, cure
 from oscitrack.neo_adapters.reading.vendors import phy
@@ -68,14 +68,16 @@ def read(
     Examples
     --------
     >>> import tempfile
+    >>> from pathlib import Path
     >>> import oscitrack as ot
-    >>> import quantities as pq
-    >>> from oscitrack.plugins.open_ephys.writer import write_binary_recording
+    >>> rows = [f"{row / 100},{row % 7},0,9.81" for row in range(500)]
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = write_binary_recording(ot.simulate_recording(duration=10 * pq.s), folder)
-    ...     (block,) = ot.read(folder)
-    ...     [signal.name for signal in block.segments[0].analogsignals]
-    ['acquisition_board', 'A1_AUX']
+    ...     path = Path(folder, "wrist.csv")
+    ...     _ = path.write_text("\\n".join(["time (s),x (m/s^2),y (m/s^2),z (m/s^2)", *rows]))
+    ...     (block,) = ot.read(path)
+    >>> (signal,) = block.segments[0].analogsignals
+    >>> signal.annotations["sensor"], signal.shape
+    ('accelerometer', (500, 3))
     """
     options = _table_options(sampling_rate, table_options)
     place = _existing(path, "path")
@@ -161,7 +163,8 @@ def _existing(path: _PathLike, name: str) -> Path:
         raise InputError(f"{name} must be a file or a folder, but got {path!r}.") from None
     except OSError as error:
         raise InputError(f"Could not open {path}: {error.strerror}. Check the path.") from error
-    raise InputError(f"{str(path)!r} does not exist, or is no file or folder. Check the path.")
+    hint = length_hint(place)
+    raise InputError(f"{str(path)!r} does not exist, or is no file or folder. Check it.{hint}")
 
 
 def _table_options(sampling_rate: Any, given: dict[str, Any]) -> TableOptions:

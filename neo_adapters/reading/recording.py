@@ -230,8 +230,8 @@ class _Member(NamedTuple):
 
 
 def sensor_stem(axis: str) -> str:
-    """ACC_X, ACC_Y and ACC_Z are one sensor, ACC."""
-    return re.sub(r"(?i)[-_ .]*([xyz]|\d)$", "", axis)
+    """ACC_X, ACC_Y and ACC_Z are one sensor, ACC. The x of Aux is no axis."""
+    return re.sub(r"(?i)[-_ .]*((?<!au)[xyz]|\d)$", "", axis)
 
 
 def _signal(members: list[_Member], name: str, sensor: str | None, t_start_s: float) -> LazySignal:

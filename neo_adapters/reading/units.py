@@ -10,6 +10,7 @@ _PREFIXES = {"": "", "micro": "u", "milli": "m", "u": "u", "m": "m"}
 _SPELLINGS = {
     "g": pq.g_0,  # no recording of ours is in grams
     "mg": pq.g_0 / 1000,
+    "nv": pq.uV / 1000,
     "m/s2": pq.m / pq.s**2,
     "m/s/s": pq.m / pq.s**2,
     "dps": pq.deg / pq.s,

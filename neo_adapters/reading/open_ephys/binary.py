@@ -21,7 +21,7 @@ from oscitrack.neo_adapters.reading.failures import dispensable, read_each
 from oscitrack.neo_adapters.reading.objects import groups_of, make_block, whole_numbers
 from oscitrack.neo_adapters.reading.open_ephys.channels import Channel, stream_signals
 from oscitrack.neo_adapters.reading.open_ephys.streams import Marks, Stream, make_segments
-from oscitrack.neo_adapters.reading.paths import distinct_names, files_below, inside
+from oscitrack.neo_adapters.reading.paths import distinct_names, files_below, inside, length_hint
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
@@ -140,7 +140,10 @@ class _Recording:
         ]
         path = folder / "continuous.dat"
         if not channels or not path.is_file():
-            notify(f"The stream {name} of {self._label} has no continuous.dat, and was left out.")
+            notify(
+                f"The stream {name} of {self._label} has no continuous.dat, and was left out."
+                + length_hint(path)
+            )
             return
         if entry.get("num_channels", len(channels)) != len(channels):
             raise ValueError(
@@ -210,7 +213,7 @@ class _Recording:
 
     def _add_events(self, entry: dict[str, Any]) -> None:
         folder = inside(self._folder / "events", entry["folder_name"])
-        numbers = self._numbers(folder, "sample_numbers.npy", "timestamps.npy")
+        numbers = self._mark_numbers(folder, "timestamps.npy")
         if not len(numbers):
             return
         stream = self._stream_of(entry, folder)
@@ -228,7 +231,7 @@ class _Recording:
 
     def _add_spikes(self, entry: dict[str, Any]) -> None:
         folder = inside(self._folder / "spikes", entry.get("folder") or entry["folder_name"])
-        numbers = self._numbers(folder, "sample_numbers.npy", "spike_times.npy")
+        numbers = self._mark_numbers(folder, "spike_times.npy")
         ids = self._numbers(folder, "clusters.npy", "spike_clusters.npy")
         if not len(numbers):
             self._is_unfinished |= len(ids) > 0
@@ -259,6 +262,14 @@ class _Recording:
     def _marks(self, name: str, numbers: Array, values: Array) -> Marks:
         self._is_unfinished |= len(numbers) != len(values)
         return Marks(name, numbers[: len(values)], values[: len(numbers)])
+
+    def _mark_numbers(self, folder: Path, older_name: str) -> Array:
+        """A folder without them is passed over, unless Windows may be hiding them."""
+        path = folder / "sample_numbers.npy"
+        numbers = self._numbers(folder, path.name, older_name)
+        if not len(numbers) and length_hint(path) and not path.is_file():
+            raise InputError(f"{path} was not found.{length_hint(path)}")
+        return numbers
 
     def _numbers(self, folder: Path, *names: str) -> Array:
         stored = self._first_of(folder, *names)

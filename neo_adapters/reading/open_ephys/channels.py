@@ -13,7 +13,8 @@ from oscitrack.neo_adapters.lazy import LazySignal, ReadStored
 _TYPE_AUX, _TYPE_ADC = 1, 2
 # Electrodes are stored in steps of 0.02 to 10 µV, and other inputs in steps of 40 to 300 µV given
 # in volts, so a step's size tells its unit.
-_LARGEST_STEP_IN_VOLTS = 0.002
+LARGEST_STEP_IN_VOLTS = 0.002
+AUX_STEP_V = 37.4e-6
 _INERTIAL = {
     "acc": ("accelerometer", pq.m / pq.s**2),
     "gyr": ("gyroscope", pq.deg / pq.s),
@@ -77,7 +78,7 @@ def stream_signals(
 
 def _role(channel: Channel, stream: str) -> _Role:
     name, label = channel.name, channel.units.replace("µ", "u").replace("μ", "u")
-    is_volts = abs(channel.bit_volts) < _LARGEST_STEP_IN_VOLTS
+    is_volts = abs(channel.bit_volts) < LARGEST_STEP_IN_VOLTS
     inertial = re.match(r"(acc|gyr|grav|eul|quat|temp)[a-z]*(?:[-_ ][a-z])?$", name.lower())
     if inertial and label not in ("uV", "mV", "V"):
         sensor, units = _INERTIAL[inertial[1]]

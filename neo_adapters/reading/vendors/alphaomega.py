@@ -13,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 import neo
 import numpy as np
 
-from oscitrack.neo_adapters.reading.disk import Packets, decode, report_cut
+from oscitrack.neo_adapters.reading.disk import Packets, decode, head, report_cut
 from oscitrack.neo_adapters.reading.failures import read_each
 from oscitrack.neo_adapters.reading.objects import groups_of, make_block
 from oscitrack.neo_adapters.reading.recording import (
@@ -25,12 +25,15 @@ from oscitrack.neo_adapters.reading.recording import (
     sorted_unit,
 )
 from oscitrack.neo_adapters.reading.stitching import packet_fragments
-from oscitrack.processing.errors import InputError
+from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
 _END = 0xFFFF
 _DEFAULT_STEP_UV = 1_250_000 / 2**15
-_SENSORS = {"ACC": "accelerometer", "AI": "other", "UD": "other", "EMG": "other"}
+# By the first word of a channel's name, as in "ANALOG-IN 1", "ADD ANALOG-IN 1" and "TS Sync 1".
+_SENSORS = {"ACC": "accelerometer"} | dict.fromkeys(
+    ("AI", "ANALOG-IN", "ADD", "TS", "UD", "EMG"), "other"
+)
 
 
 def locate(path: Path) -> Path | None:
@@ -52,8 +55,10 @@ def files(path: Path) -> list[Path]:
 def read(paths: list[Path]) -> list[neo.Block]:
     """A Block for each folder, and a Segment for each file, which in surgery is one depth."""
     own = [path for path in paths if path.suffix.lower() != ".lsx"]
-    own = own or [file for path in paths for file in files(path)]
-    segments = read_each(own, lambda path: _recording(path).segments(), "AlphaOmega")
+    own = own or [file for path in paths for file in _listed(path)]
+    read = read_each(own, _segments, "AlphaOmega")
+    # Names hold the depth, so their order is not that of the surgery.
+    segments = {path: read[path][1] for path in sorted(read, key=lambda path: read[path][0])}
     return [
         make_block(
             (part for path, parts in segments.items() if path.parent == folder for part in parts),
@@ -62,6 +67,23 @@ def read(paths: list[Path]) -> list[neo.Block]:
         )
         for folder in dict.fromkeys(path.parent for path in segments)
     ]
+
+
+def _listed(index: Path) -> list[Path]:
+    listed = files(index)
+    found = [path for path in listed if path.is_file()]
+    if not found:
+        raise InputError(f"None of the files that {index} lists lie beside it. Put them there.")
+    if missing := [path.name for path in listed if path not in found]:
+        notify(f"{len(missing)} files that {index.name} lists are missing, such as {missing[0]}.")
+    return found
+
+
+def _segments(path: Path) -> tuple[tuple[float, ...], list[neo.Segment]]:
+    """When the file was begun, and its Segments. The header's seconds do not follow the clock."""
+    segments = _recording(path).segments()
+    hour, minute, day, month, year, start_s = struct.unpack_from("<BB2xBBH2xd", head(path, 60), 10)
+    return (year, month, day, hour, minute, start_s), segments
 
 
 @dataclass

@@ -16,7 +16,7 @@ _GAP_MS = 1.0  # above the jitter of clocks that stamp every sample
 
 def locate(path: Path) -> Path | None:
     """The first of the files with this one's stem."""
-    return files(path)[0] if path.suffix in _SUFFIXES else None
+    return next(iter(files(path)), None) if path.suffix.lower() in _SUFFIXES else None
 
 
 def files(path: Path) -> list[Path]:

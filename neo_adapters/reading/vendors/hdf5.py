@@ -5,11 +5,13 @@ An open file could not have results added to it, by this process or any other.
 
 import threading
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from oscitrack.neo_adapters.lazy import ReadStored, column_index
+from oscitrack.neo_adapters.reading.disk import decode
 from oscitrack.neo_adapters.reading.failures import explained
 from oscitrack.processing.estimate import Array
 
@@ -51,6 +53,11 @@ class _Rows:
             if dataset.ndim == 1:
                 return np.asarray(dataset[start:stop])[:, None]
             return np.asarray(dataset[start:stop, columns])
+
+
+def text_of(value: Any) -> str:
+    """A stored text, which h5py gives as bytes or as str."""
+    return decode(value) if isinstance(value, bytes) else str(value)
 
 
 def open_hdf5(path: Path) -> h5py.File:

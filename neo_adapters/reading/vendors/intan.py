@@ -12,7 +12,7 @@ from typing import Any
 
 import neo
 import numpy as np
-from neo.rawio.intanrawio import read_rhd, read_rhs
+from neo.rawio import intanrawio
 
 from oscitrack.neo_adapters.lazy import ReadStored
 from oscitrack.neo_adapters.reading.clock import Stretch, find_stretches
@@ -25,7 +25,7 @@ from oscitrack.neo_adapters.reading.stitching import Fragment, SideBySide
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
-_MAGIC = {b"\x02\x27\x91\xc6": read_rhd, b"\xac\x27\x91\xd6": read_rhs}
+_MAGIC = {b"\x02\x27\x91\xc6": "rhd", b"\xac\x27\x91\xd6": "rhs"}
 # Intan's signal types. A kind is: the name of its file, the prefix of a channel's file, the sensor.
 _KINDS = {
     "amplifier": ("amplifier", "amp", "electrode"),
@@ -78,13 +78,14 @@ class _File:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        parse = _MAGIC.get(head(path, 4))
-        if parse is None:
+        system = _MAGIC.get(head(path, 4))
+        if system is None:
             raise InputError(f"{path} does not begin as an Intan file does, so it is damaged.")
+        parse = intanrawio.read_rhd if system == "rhd" else intanrawio.read_rhs
         info, channels, fields, header_bytes, self._block_rows, _ = parse(path, "header-attached")
         self.rate_hz = float(info["sampling_rate"])
         self.channels: dict[str, list[dict[str, Any]]] = defaultdict(list)
-        kinds = {**_TYPES, 4 if parse is read_rhd else 5: "digital"}
+        kinds = {**_TYPES, 4 if system == "rhd" else 5: "digital"}
         for channel in channels:
             if kind := kinds.get(int(channel["signal_type"])):
                 self.channels[kind].append(channel)

@@ -12,32 +12,37 @@ import h5py
 import neo
 import numpy as np
 
-from oscitrack.neo_adapters.reading.disk import decode
+from oscitrack.neo_adapters.analysis.channel_kinds import sensor_by_name
 from oscitrack.neo_adapters.reading.failures import dispensable
 from oscitrack.neo_adapters.reading.objects import unique_names
+from oscitrack.neo_adapters.reading.open_ephys import nwb as open_ephys
 from oscitrack.neo_adapters.reading.recording import Column, Recording, Source, Times
 from oscitrack.neo_adapters.reading.stamped import stamped_source
 from oscitrack.neo_adapters.reading.stitching import Fragment
-from oscitrack.neo_adapters.reading.vendors.hdf5 import dataset_reader, open_hdf5
+from oscitrack.neo_adapters.reading.units import units_of
+from oscitrack.neo_adapters.reading.vendors.hdf5 import dataset_reader, open_hdf5, text_of
 from oscitrack.processing.checks import check_rate
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 
 _SENSORS = {"ElectricalSeries": "electrode", "SpatialSeries": "position"}
 _NOT_SIGNALS = ("SpikeEventSeries", "IntervalSeries", "IndexSeries", "ImageSeries")
+_OUR_RESULTS = "/processing/oscitrack"
 _QUALITY_COLUMNS = ("quality", "KSLabel", "cluster_quality", "label")
 
 
 def read(path: Path) -> list[neo.Block]:
-    """One Block with one Segment, since a file has one clock."""
+    """One Block. A file has one clock, and so one Segment unless Open Ephys paused."""
     recording = Recording(path.stem, pause_s=np.inf)
     with open_hdf5(path) as file:
-        if not _text(file.attrs.get("nwb_version", "")).removeprefix("NWB-").startswith("2"):
+        if not text_of(file.attrs.get("nwb_version", "")).removeprefix("NWB-").startswith("2"):
             raise InputError(f"{path} is HDF5, but not NWB 2. Convert it with pynwb or NeuroConv.")
         for group in _groups(file):
-            kind = _text(group.attrs.get("neurodata_type", ""))
+            kind = text_of(group.attrs.get("neurodata_type", ""))
             with dispensable(f"{group.name} of {path.name}", path, "NWB"):
-                if "spike_times_index" in group:
+                if open_ephys.is_own(group):
+                    open_ephys.add(recording, group, kind, path)
+                elif "spike_times_index" in group:
                     _add_units(recording, group)
                 elif "start_time" in group and "stop_time" in group:
                     recording.events.append(_intervals(group))
@@ -51,14 +56,10 @@ def _groups(file: h5py.File) -> Iterator[h5py.Group]:
     waiting = [file.get(name) for name in ("intervals", "units", "processing", "acquisition")]
     while waiting:
         group = waiting.pop()
-        if isinstance(group, h5py.Group) and group.id not in seen:
+        if isinstance(group, h5py.Group) and group.id not in seen and group.name != _OUR_RESULTS:
             seen.add(group.id)
             yield group
             waiting += [group.get(name) for name in reversed(list(group))]
-
-
-def _text(value: Any) -> str:
-    return decode(value) if isinstance(value, bytes) else str(value)
 
 
 def _name(group: h5py.Group) -> str:
@@ -71,7 +72,7 @@ def _add_series(recording: Recording, group: h5py.Group, kind: str, path: Path) 
         return
     if data.dtype.kind not in "iuf":
         if data.ndim == 1 and "timestamps" in group:
-            labels = [_text(label) for label in data[:]]
+            labels = [text_of(label) for label in data[:]]
             recording.events.append(Times(_name(group), group["timestamps"][: len(data)], labels))
         return
     name, samples, columns = _name(group), dataset_reader(data), _columns(group, kind)
@@ -106,10 +107,12 @@ def _columns(group: h5py.Group, kind: str) -> list[Column]:
         table = group.file[group["electrodes"].attrs["table"]]
         own = next((table[key] for key in ("channel_name", "label") if key in table), None)
         ids = table["id"][:][rows]
-        names = [f"electrode {n}" for n in ids] if own is None else list(map(_text, own[:][rows]))
-    unit, offset = _text(data.attrs.get("unit", "")), float(data.attrs.get("offset", 0.0))
+        names = [f"electrode {n}" for n in ids] if own is None else list(map(text_of, own[:][rows]))
+    unit, offset = text_of(data.attrs.get("unit", "")), float(data.attrs.get("offset", 0.0))
+    # Licks, pupil sizes and the like have no unit that we know, and are no LFP or limb motion.
+    sensor = _SENSORS.get(kind) or (None if units_of(unit).dimensionality else "other")
     return [
-        Column(own, unit, float(gain), offset, _SENSORS.get(kind))
+        Column(own, unit, float(gain), offset, sensor_by_name(own) or sensor)
         for own, gain in zip(names, gains, strict=True)
     ]
 
@@ -127,10 +130,10 @@ def _add_units(recording: Recording, table: h5py.Group) -> None:
     for index, times in enumerate(_ragged(table, "spike_times")):
         annotations: dict[str, Any] = {"sorted": True, "unit_id": ids[index]}
         if quality is not None and quality.dtype.kind in "OSU":
-            annotations["quality"] = _text(quality[index])
+            annotations["quality"] = text_of(quality[index])
         if observed and observed[index].size:
             annotations["span"] = float(observed[index].min()), float(observed[index].max())
-        name = _text(names[index])
+        name = text_of(names[index])
         name = f"unit {name}" if name.isdigit() else name
         recording.units.append(Times(name, times[np.isfinite(times)].astype(float), annotations))
 
@@ -139,7 +142,7 @@ def _intervals(table: h5py.Group) -> Times:
     starts, stops = table["start_time"][:].astype(float), table["stop_time"][:].astype(float)
     labels = [_name(table)] * len(starts)
     if "tags_index" in table:
-        labels = [" ".join(map(_text, tags)) for tags in _ragged(table, "tags")]
+        labels = [" ".join(map(text_of, tags)) for tags in _ragged(table, "tags")]
     elif "label" in table and table["label"].shape == starts.shape:
-        labels = [_text(label) for label in table["label"][:]]
+        labels = [text_of(label) for label in table["label"][:]]
     return Times(_name(table), starts, labels, stops - starts)

@@ -45,6 +45,9 @@ class _Plexon(RawFile):
                 counts,
                 rate_hz,
             )
-            column = Column(str(channel["name"]), "mV", float(channel["gain"]), sensor=sensor)
+            unit = (
+                str(channel["units"]) or "mV"
+            )  # should Neo come to state one, its gain is to that
+            column = Column(str(channel["name"]), unit, float(channel["gain"]), sensor=sensor)
             sources.append(Source(name, rate_hz, [column], fragments, self.path))
         return sources

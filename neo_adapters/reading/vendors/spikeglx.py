@@ -8,7 +8,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import neo
-from neo.rawio.spikeglxrawio import extract_stream_info, read_meta_file
+from neo.rawio import spikeglxrawio
 
 from oscitrack.neo_adapters.reading.digital import digital_lines
 from oscitrack.neo_adapters.reading.disk import DiskArray, report_cut
@@ -62,8 +62,8 @@ def read(metas: list[Path]) -> list[neo.Block]:
 
 
 def _stream(path: Path) -> Recording:
-    meta = read_meta_file(path)
-    info = extract_stream_info(path, meta)
+    meta = spikeglxrawio.read_meta_file(path)
+    info = spikeglxrawio.extract_stream_info(path, meta)
     rate_hz, name = info["sampling_rate"], info["stream_name"]
     samples = DiskArray.filling(path.with_suffix(".bin"), "<i2", info["num_chan"])
     report_cut(samples.path, int(meta.get("fileSizeBytes", -1)) != samples.path.stat().st_size)

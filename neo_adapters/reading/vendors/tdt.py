@@ -12,7 +12,7 @@ from neo.rawio import TdtRawIO
 
 from oscitrack.neo_adapters.reading.neo_raw import RawFile
 from oscitrack.neo_adapters.reading.paths import listing
-from oscitrack.neo_adapters.reading.recording import Source
+from oscitrack.neo_adapters.reading.recording import Column, Source
 
 _SUFFIXES = (".tsq", ".tev", ".tbk", ".tdx", ".tin", ".tnt", ".sev")
 
@@ -42,6 +42,6 @@ class _Tdt(RawFile):
         # Floating-point stores are volts. The scale of the others is not in the files.
         is_volts = all(np.dtype(kind).kind == "f" for kind in self.channels(stream)["dtype"])
         return [
-            source._replace(columns=[c._replace(unit="V" * is_volts) for c in source.columns])
+            source._replace(columns=[Column(c.name, "V" * is_volts) for c in source.columns])
             for source in super().sources(block, segment, stream)
         ]

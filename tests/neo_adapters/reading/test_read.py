@@ -194,3 +194,12 @@ def test_a_format_without_a_module_of_its_own(tmp_path, opened):
     (signal,) = opened.segment(tmp_path).analogsignals
     assert (signal.rate_hz, signal.units, signal.channel_names) == (1000, pq.mV, ["Vm"])
     np.testing.assert_allclose(signal.read(100, 200)[:, 0], samples[100:200] / 1000)
+
+
+def test_files_that_windows_hides_are_reported(binary_recording, opened, monkeypatch):
+    recording = binary_recording()
+    for path in (recording / "spikes").rglob("*.npy"):
+        path.unlink()
+    monkeypatch.setattr("oscitrack.neo_adapters.reading.paths._MAX_LENGTH", len(str(recording)))
+    assert not opened.segment(recording).spiketrains
+    assert "unless long paths are enabled" in opened.notices

@@ -28,9 +28,9 @@ def packet(number, stamp, values, unit=0):
     return block(b"5", layouts.SDataChannel.pack(bytes([unit]), number) + body)
 
 
-def write(path, lfp_ticks=1, lost=None):
+def write(path, lfp_ticks=1, lost=None, minute=0):
     """One second from 10 s on, in eleven packets for each continuous channel."""
-    date = (0, 1, 12, 0, 0, 0, 1, 1, 2024, 1)
+    date = (0, 1, 12, minute, 0, 0, 1, 1, 2024, 1)
     data = block(b"h", layouts.SDataHeader.pack(*date, 10, 11, 0, 4, b"ARS\0", b"\0\1\0\0", 0))
     data += definition(1, "RAW 01 / Central", 44) + definition(2, "LFP 01 / Central", 1.375)
     data += definition(3, "SEG 01", 44, mode=1) + definition(4, "TTL 001", 44, mode=False)
@@ -72,7 +72,23 @@ def test_a_segment_for_each_file_even_if_cut_short(tmp_path, opened):
     write(tmp_path / "F1.mpx")
     path = write(tmp_path / "F2.mpx")
     path.write_bytes(path.read_bytes()[:45000])
-    (tmp_path / "list.lsx").write_text("D:\\data\\F1.mpx\r\nD:\\data\\F2.mpx\r\n")
+    (tmp_path / "list.lsx").write_text("D:\\data\\F1.mpx\r\nD:\\data\\F2.mpx\r\nF3.mpx")
     for given in (tmp_path, tmp_path / "list.lsx"):
         lengths = [segment.analogsignals[0].shape[0] for segment in opened.segments(given)]
         assert lengths == [44000, 20000] and "F2.mpx is still being written" in opened.notices
+    assert "1 files that list.lsx lists are missing, such as F3.mpx" in opened.notices
+
+
+def test_depths_come_in_the_order_of_the_surgery(tmp_path, opened):
+    names = ["LT1D10.000F0001", "LT1D2.000F0001", "LT1D-1.000F0001"]
+    for minute, name in enumerate(names):
+        write(tmp_path / f"{name}.mpx", minute=minute)
+    assert [segment.name for segment in opened.segments(tmp_path)] == names
+
+
+@pytest.mark.parametrize("name", ["ANALOG-IN 1", "ADD ANALOG-IN 1", "TS Sync 1"])
+def test_analog_inputs_are_no_electrodes(tmp_path, opened, name):
+    path = write(tmp_path / "a.mpx")
+    lfp = definition(2, "LFP 01 / Central", 1.375)
+    path.write_bytes(path.read_bytes().replace(lfp, definition(2, name, 1.375)))
+    assert opened.segment(path).analogsignals[1].annotations["sensor"] == "other"

@@ -50,3 +50,12 @@ def test_channels_one_after_another_cannot_be_cut_short(tmp_path):
     (tmp_path / "a.eeg").write_bytes(bytes(4000))
     with pytest.raises(ot.InputError, match="last channels are missing"):
         ot.read(tmp_path)
+
+
+def test_nanovolts_and_a_channel_named_aux(tmp_path, opened):
+    write(tmp_path)
+    header = tmp_path / "a.vhdr"
+    header.write_bytes(header.read_bytes().replace(b"\xb5V", b"nV").replace(b"Cz", b"Aux"))
+    electrode, aux = opened.segment(header).analogsignals
+    assert (electrode.units, aux.name) == (pq.uV, "Aux")
+    np.testing.assert_allclose(electrode.read(), VALUES[:, :1] * 1e-4)

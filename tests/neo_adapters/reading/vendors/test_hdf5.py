@@ -36,6 +36,9 @@ def nwb_path(tmp_path_factory):
         data = np.tile(times[:, None], 3)
         file.add_acquisition(pynwb.TimeSeries(name=name, data=data, unit="m/s^2", timestamps=times))
     file.add_acquisition(pynwb.TimeSeries(name="weight", data=[20.0], unit="kg", rate=0.0))
+    file.add_acquisition(pynwb.TimeSeries(name="licks", data=uneven, unit="n.a.", rate=100.0))
+    ours = file.create_processing_module("oscitrack", "")
+    ours.add(pynwb.TimeSeries(name="amplitude", data=uneven, unit="m/s^2", rate=100.0))
     file.add_unit_column("quality", "")
     file.add_unit(spike_times=[3.5, 4.0], quality="good", obs_intervals=[[3.0, 4.5]])
     file.add_epoch(3.0, 4.0, ["rest"])
@@ -58,6 +61,7 @@ def test_nwb_electrodes_units_and_epochs(nwb_path, opened):
         3,
         4.5,
     )
+    assert signals["licks"].annotations["sensor"] == "other" and "amplitude" not in signals
     assert segment.epochs[0].labels.tolist() == ["rest"]
     assert "/acquisition/weight of a.nwb could not be read" in opened.notices
 

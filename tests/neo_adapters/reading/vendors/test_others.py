@@ -41,6 +41,20 @@ def test_blackrock_rates_and_pauses(tmp_path, opened):
     np.testing.assert_allclose(after.analogsignals[0].load().rescale("uV").magnitude, VALUES / 4)
 
 
+def test_a_change_within_neo_is_an_error_that_says_so(tmp_path, monkeypatch):
+    write_nsx(tmp_path / "a.ns2", 30, [0])
+    parse = blackrockrawio.BlackrockRawIO.parse_header
+
+    def parse_differently(reader):
+        parse(reader)
+        del reader._nsx_data_header
+
+    monkeypatch.setattr(blackrockrawio.BlackrockRawIO, "parse_header", parse_differently)
+    monkeypatch.setattr("neo.__version__", "9.0")
+    with pytest.raises(ot.InputError, match=r"Neo 9\.0 may also be the cause"):
+        ot.read(tmp_path / "a.ns2")
+
+
 def test_blackrock_cut_short(tmp_path, opened):
     path = tmp_path / "a.ns2"
     write_nsx(path, 30, [0, 5])
