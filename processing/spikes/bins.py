@@ -7,7 +7,6 @@ import numpy as np
 from oscitrack.processing.checks import Band, check_band
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.runs import overlapping_pieces
 
 # A step is one output sample. Spikes are counted in finer bins, and the smoother's state is
 # kept at coarser nodes.
@@ -65,27 +64,3 @@ def count_spikes(times_s: Array, rate_hz: float, start: int, stop: int, length: 
     return np.bincount(bins[(bins >= 0) & (bins < stop - start)], minlength=stop - start).astype(
         np.float64
     )
-
-
-class CentredTrain:
-    """Counts in bins less their mean (equation 1 of Kim & McNames), made as they are read."""
-
-    def __init__(self, times_s: Array, duration_s: float, rate_hz: float) -> None:
-        self._times_s, self._duration_s = times_s, duration_s
-        self.rate_hz, self.length = rate_hz, sample_count(duration_s, rate_hz)
-
-    def at_rate(self, rate_hz: float) -> "CentredTrain":
-        """The same spikes in other bins."""
-        return CentredTrain(self._times_s, self._duration_s, rate_hz)
-
-    def read(self, start: int, stop: int) -> Array:
-        """The values of bins ``start:stop``."""
-        counts = count_spikes(self._times_s, self.rate_hz, start, stop, self.length)
-        counts -= len(self._times_s) / self.length
-        return counts
-
-    def variance(self) -> float:
-        """The variance of all the values. Above 0, even with a spike in every bin."""
-        pieces = overlapping_pieces(self.length, 1 << 16, 0)
-        blocks = (self.read(piece.start, piece.stop) for piece in pieces)
-        return float(sum(np.einsum("i,i", block, block) for block in blocks)) / self.length + 1e-12

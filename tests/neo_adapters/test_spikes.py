@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import neo
 import numpy as np
 import pytest
@@ -207,3 +210,16 @@ def test_real_units(shared, name, band, peak_hz):
     else:
         assert share > 0.7
         assert median_hz(track) == pytest.approx(peak_hz, rel=0.07)
+
+
+def test_the_trackers_do_without_the_slow_import_of_scipy_signal():
+    script = (
+        "import sys, neo, oscitrack as ot\n"
+        "train = neo.SpikeTrain(range(9), units='s', t_stop=9)\n"
+        "ot.track_spike_tremor(train), ot.track_spike_tremor(train, method='eks')\n"
+        "print('scipy.signal' in sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=600
+    )
+    assert done.stdout.strip() == "False", done.stderr

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
-from scipy.interpolate import make_smoothing_spline
+import scipy  # loads scipy.signal, which takes a second or two, only when it is used
+from scipy import fft
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.runs import overlapping_pieces
-from oscitrack.processing.spikes.bins import CentredTrain
-from oscitrack.processing.spikes.papers.kalman import PAPER_RATE_HZ
+from oscitrack.processing.spikes.papers.train import PAPER_RATE_HZ, CentredTrain
 
 SPLINE_POINTS = 5  # the fewest that a smoothing spline takes
 
@@ -42,15 +41,17 @@ class SpectrogramSettings:
 def track_hilbert(train: CentredTrain, band: Band, settings: HilbertSettings) -> Estimate:
     """The rate of turn of the band-passed train's analytic signal. It is not clipped."""
     rate_hz = train.rate_hz
-    length, beta = signal.kaiserord(settings.attenuation_db, 2 * settings.transition_hz / rate_hz)
+    length, beta = scipy.signal.kaiserord(
+        settings.attenuation_db, 2 * settings.transition_hz / rate_hz
+    )
     half_width = (band[1] - band[0] + settings.transition_hz) / 2
     lags = np.arange(-(length // 2), length // 2 + 1)
     # A low-pass that is moved up to the band filters and takes the Hilbert transform at once.
-    taps = signal.firwin(len(lags), half_width, window=("kaiser", beta), fs=rate_hz)
+    taps = scipy.signal.firwin(len(lags), half_width, window=("kaiser", beta), fs=rate_hz)
     taps = 2 * rate_hz * taps * np.exp(1j * np.pi * (band[0] + band[1]) * lags / rate_hz)
     frequency, amplitude, phase = np.empty((3, train.length), np.float32)
     for piece in overlapping_pieces(train.length, _PIECE, len(lags)):
-        analytic = signal.oaconvolve(train.read(piece.start, piece.stop), taps, "same")
+        analytic = scipy.signal.oaconvolve(train.read(piece.start, piece.stop), taps, "same")
         angle, own = np.angle(analytic), slice(piece.keep_start, piece.keep_stop)
         frequency[own] = np.gradient(np.unwrap(angle))[piece.kept] * rate_hz / (2 * np.pi)
         amplitude[own], phase[own] = np.abs(analytic[piece.kept]), angle[piece.kept]
@@ -65,12 +66,12 @@ def track_spectrogram(train: CentredTrain, band: Band, settings: SpectrogramSett
     margin = round(max(_MARGIN_S, settings.window_s, SPLINE_POINTS * settings.step_s) * rate_hz)
     frequency = np.empty(train.length, np.float32)
     for piece in overlapping_pieces(train.length, _PIECE, margin):
-        slow = signal.resample_poly(train.read(piece.start, piece.stop), 1, factor)
+        slow = scipy.signal.resample_poly(train.read(piece.start, piece.stop), 1, factor)
         count = max(SPLINE_POINTS, round(len(slow) / slow_hz / settings.step_s))
         centres = np.unique(np.linspace(0, len(slow) - 1, count).round().astype(int))
         peaks = _highest_peaks(slow, slow_hz, centres, band, settings.window_s)
         penalty = (1 - settings.smoothing) / settings.smoothing
-        spline = make_smoothing_spline(centres / slow_hz, peaks, lam=penalty)
+        spline = scipy.interpolate.make_smoothing_spline(centres / slow_hz, peaks, lam=penalty)
         times_s = np.arange(piece.kept.start, piece.kept.stop) / rate_hz
         frequency[piece.keep_start : piece.keep_stop] = spline(times_s)
     return Estimate(0.0, rate_hz, frequency)

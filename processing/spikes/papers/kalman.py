@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import oaconvolve
+from scipy.fft import irfft, next_fast_len, rfft
 
 from oscitrack.processing.checks import Band
-from oscitrack.processing.compiling import kernel
+from oscitrack.processing.compiling import inline_kernel, kernel
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.runs import overlapping_pieces
-from oscitrack.processing.spikes.bins import CentredTrain
-
-PAPER_RATE_HZ = 1000.0
+from oscitrack.processing.spikes.papers.train import PAPER_RATE_HZ, CentredTrain
 
 _PIECE_S, _MARGIN_S = 200.0, 20.0  # the adjoint forgets within seconds
-_LAG_WINDOW_S = 5.0
+_LAG_WINDOW_S, _FFT_REACHES = 5.0, 64
 _SMALL_TURN, _EXACT_EVERY = 0.1, 256
-# Entries of the filter's state
-_ANGLE, _DEVIATION, _P11, _P12, _P22, _COS, _SIN, _AGE = range(8)
+# Entries of the filter's state. The wave is the amplitude times the angle's sine.
+_ANGLE, _DEVIATION, _P11, _P12, _P22, _SLOPE, _WAVE, _AGE = range(8)
 # What the filter keeps of each sample for the smoother, beside the prediction and its covariance
-_SLOPE, _ERROR, _PULL, KEPT_SIZE = range(5, 9)
+_PUSH, _INFORMATION, _IS_FREE, KEPT_SIZE = range(5, 9)
 
 
 @dataclass(frozen=True)
@@ -59,10 +57,12 @@ def estimate_amplitude(train: CentredTrain, band: Band) -> float:
     lags = np.arange(-reach, reach + 1)
     low, high = 2 * np.array(band) / coarse.rate_hz
     taps = (high * np.sinc(high * lags) - low * np.sinc(low * lags)) * np.blackman(len(lags))
-    total = 0.0
-    for piece in overlapping_pieces(coarse.length, 1 << 16, reach):
-        values = coarse.read(piece.start, piece.stop)
-        total += np.sum((values * oaconvolve(values, taps, "same"))[piece.kept])
+    size = next_fast_len(_FFT_REACHES * reach, real=True)
+    response, total = rfft(taps, size).astype(np.complex64), 0.0
+    for piece in overlapping_pieces(coarse.length, size - 4 * reach, reach):
+        values = coarse.read(piece.start, piece.stop, np.float32)
+        passed = irfft(rfft(values, size) * response, size)[reach:]
+        total += float(np.sum(values[piece.kept] * passed[piece.kept]))
     return math.sqrt(2 * max(total, 0.0) / coarse.length) * coarse.rate_hz
 
 
@@ -84,72 +84,85 @@ def make_model(train: CentredTrain, band: Band, settings: KalmanSettings) -> Mod
     )
 
 
-def new_state(start_variance: float, rate_hz: float) -> Array:
+def new_state(model: Model, start_variance: float, rate_hz: float) -> Array:
     """Equation 10."""
     state = np.zeros(_AGE + 1)
-    state[_P11], state[_P22], state[_COS] = start_variance, start_variance / rate_hz**2, 1.0
+    state[_P11], state[_P22] = start_variance, start_variance / rate_hz**2
+    state[_SLOPE] = model.amplitude
     return state
 
 
 @kernel
-def filter_block(model: Model, state: Array, values: Array, kept: Array, out: Array) -> None:
-    """Equation 11. The rows of ``out`` get the sine's argument and the unclipped deviation."""
+def filter_block(model: Model, state: Array, values: Array, kept: Array) -> None:
+    """Equation 11, with a row of ``kept`` for each value.
+
+    Each sample waits for the slope that the last one gives, so the time goes with the length
+    of that chain. Whatever can be worked out beside it is, and the division comes late.
+    """
     angle, deviation = state[_ANGLE], state[_DEVIATION]
     p11, p12, p22 = state[_P11], state[_P12], state[_P22]
-    cosine, sine, age = state[_COS], state[_SIN], int(state[_AGE])
+    slope, wave, age = state[_SLOPE], state[_WAVE], int(state[_AGE])
     carrier_cos, carrier_sin = math.cos(model.carrier), math.sin(model.carrier)
     for index in range(len(values)):
-        slope = model.amplitude * cosine
-        inverse = 1 / (model.measurement_noise + slope * slope * p11)
-        pull = slope * inverse
-        error = values[index] - model.amplitude * sine
-        row = kept[index]
-        row[_ANGLE], row[_DEVIATION] = angle, deviation
-        row[_P11], row[_P12], row[_P22] = p11, p12, p22
-        row[_SLOPE], row[_ERROR], row[_PULL] = slope, error, pull
-        turn = p11 * error * pull
-        deviation += p12 * error * pull
-        out[0, index], out[1, index] = angle + turn, deviation
+        square = slope * slope
+        inverse = 1 / (model.measurement_noise + square * p11)
+        score = slope * (values[index] - wave)
+        push, information = score * inverse, square * inverse
+        kept[index, _ANGLE], kept[index, _DEVIATION] = angle, deviation
+        kept[index, _P11], kept[index, _P12], kept[index, _P22] = p11, p12, p22
+        kept[index, _PUSH], kept[index, _INFORMATION] = push, information
+        updated = deviation + p12 * push
+        p22 -= p12 * p12 * information
         shrink = model.measurement_noise * inverse
-        p11, p12, p22 = p11 * shrink, p12 * shrink, p22 - p12 * p12 * slope * pull
-        if model.lowest <= deviation < model.highest:  # equations 5 and 6
-            turn += deviation
-            p11, p12 = p11 + 2 * p12 + p22, p12 + p22
+        if model.lowest <= updated < model.highest:  # equations 5 and 6
+            kept[index, _IS_FREE] = 1
+            turn = deviation + (p11 + p12) * score * inverse
+            p11, p12 = (p11 + 2 * p12) * shrink + p22, p12 * shrink + p22
         else:
-            turn += min(max(deviation, model.lowest), model.highest)
+            kept[index, _IS_FREE] = 0
+            turn = min(max(updated, model.lowest), model.highest) + p11 * push
+            p11, p12 = p11 * shrink, p12 * shrink
         p12, p22 = model.decay * p12, model.decay * model.decay * p22 + model.process_noise
-        deviation *= model.decay
+        deviation = model.decay * updated
         angle += model.carrier + turn
         age += 1
         if age >= _EXACT_EVERY or abs(turn) > _SMALL_TURN:
-            angle, age = angle % (2 * math.pi), 0
-            cosine, sine = math.cos(angle), math.sin(angle)
+            angle, age = angle - 2 * math.pi * np.floor(angle / (2 * math.pi)), 0
+            slope, wave = model.amplitude * math.cos(angle), model.amplitude * math.sin(angle)
         else:  # a rotation by series is several times quicker than a sine and a cosine
-            real = cosine * carrier_cos - sine * carrier_sin
-            imaginary = cosine * carrier_sin + sine * carrier_cos
-            square = turn * turn
-            turn_cos = 1 - square / 2 + square * square * (1 / 24 - square / 720)
-            turn_sin = turn + turn * square * (square / 120 - 1 / 6)
-            cosine = real * turn_cos - imaginary * turn_sin
-            sine = real * turn_sin + imaginary * turn_cos
+            real = slope * carrier_cos - wave * carrier_sin
+            imaginary = slope * carrier_sin + wave * carrier_cos
+            slope, wave = _rotated(real, imaginary, turn), _rotated(imaginary, -real, turn)
     state[_ANGLE], state[_DEVIATION] = angle, deviation
     state[_P11], state[_P12], state[_P22] = p11, p12, p22
-    state[_COS], state[_SIN], state[_AGE] = cosine, sine, age
+    state[_SLOPE], state[_WAVE], state[_AGE] = slope, wave, age
+
+
+@inline_kernel
+def _rotated(real: float, imaginary: float, turn: float) -> float:
+    """The real part after a small turn: the series to the fifth power, in Estrin's order."""
+    square = turn * turn
+    high = (real / 24 - imaginary / 120 * turn) * square + (imaginary / 6 * turn - real / 2)
+    return high * square + (real - imaginary * turn)
 
 
 @kernel
-def smooth_block(model: Model, kept: Array, out: Array) -> None:
-    """Equations 12 and 13: replace the filter's ``out`` by the smoother's."""
-    first = second = 0.0  # the adjoint
+def smooth_block(model: Model, kept: Array, smoothed: bool, out: Array) -> None:
+    """Equations 12 and 13. The rows of ``out`` get the angle and the unclipped deviation.
+
+    An adjoint that takes nothing from later samples gives the filter's own estimate.
+    """
+    first = second = 0.0
     for index in range(len(kept) - 1, -1, -1):
-        row = kept[index]
-        second *= model.decay
-        if model.lowest <= out[1, index] < model.highest:
-            second += first
-        known = row[_SLOPE] * (row[_P11] * first + row[_P12] * second)
-        first += row[_PULL] * (row[_ERROR] - known)
-        out[0, index] = row[_ANGLE] + row[_P11] * first + row[_P12] * second
-        out[1, index] = row[_DEVIATION] + row[_P12] * first + row[_P22] * second
+        p11, p12, p22 = kept[index, _P11], kept[index, _P12], kept[index, _P22]
+        information = kept[index, _INFORMATION]
+        if not smoothed:
+            first = second = 0.0
+        second = model.decay * second + kept[index, _IS_FREE] * first
+        own = 1 - information * p11
+        first = own * first + kept[index, _PUSH] - information * p12 * second
+        out[0, index] = kept[index, _ANGLE] + p11 * first + p12 * second
+        out[1, index] = kept[index, _DEVIATION] + p12 * first + p22 * second
 
 
 @kernel
@@ -168,22 +181,22 @@ def track_kalman(
 ) -> Estimate:
     """The EKS or the EKF, with the residual of Figures 6 and 7 in spikes/s."""
     model, rate_hz = make_model(train, band, settings), train.rate_hz
-    state = new_state(settings.start_variance, rate_hz)
+    state = new_state(model, settings.start_variance, rate_hz)
     size, margin = round(_PIECE_S * rate_hz), round(_MARGIN_S * rate_hz) if smoothed else 0
     frequency, amplitude, phase, residual = np.empty((4, train.length), np.float32)
-    amplitude[:] = model.amplitude * rate_hz
-    room = min(train.length, size + margin)
-    kept, out = np.empty((room, KEPT_SIZE)), np.empty((2, room))
-    for piece in overlapping_pieces(train.length, size, margin):
-        own, count = slice(piece.keep_start, piece.keep_stop), piece.keep_stop - piece.keep_start
-        values = train.read(piece.keep_start, piece.stop)
-        filter_block(model, state, values[:count], kept, out)
-        if smoothed:
-            ahead = np.empty((2, len(values) - count))
-            filter_block(model, state.copy(), values[count:], kept[count:], ahead)
-            out[:, count : len(values)] = ahead
-            smooth_block(model, kept[: len(values)], out)
+    room, done = min(train.length, size + margin), 0
+    kept, out = np.empty((room, KEPT_SIZE), np.float32), np.empty((2, room), np.float32)
+    for _, stop, start, keep_stop in overlapping_pieces(train.length, size, margin):
+        own = slice(start, keep_stop)
+        residual[done:stop] = train.read(done, stop, np.float32)
+        filter_block(model, state, residual[done:stop], kept[done - start :])
+        smooth_block(model, kept[: stop - start], smoothed, out)
         _write_track(model, out, rate_hz, frequency[own], phase[own])
-        residual[own] = values[:count] * rate_hz
-        residual[own] -= amplitude[own] * np.cos(phase[own])
+        # The margin has been filtered, and starts the next piece.
+        kept[: stop - keep_stop], done = kept[keep_stop - start : stop - start], stop
+        wave = np.cos(phase[own], out=amplitude[own])  # borrowed, to spare a large temporary
+        wave *= model.amplitude
+        residual[own] -= wave
+        residual[own] *= rate_hz
+        amplitude[own] = model.amplitude * rate_hz
     return Estimate(0.0, rate_hz, frequency, amplitude=amplitude, phase=phase, residual=residual)

@@ -9,7 +9,6 @@ from oscitrack.processing.checks import Band, check_band
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.method_settings import check_positive, settings_for
-from oscitrack.processing.spikes.bins import CentredTrain
 from oscitrack.processing.spikes.papers.comparators import (
     HilbertSettings,
     SpectrogramSettings,
@@ -21,6 +20,7 @@ from oscitrack.processing.spikes.papers.kalman import (
     estimate_amplitude,
     track_kalman,
 )
+from oscitrack.processing.spikes.papers.train import CentredTrain
 
 PAPER_BAND = (4.0, 12.0)
 

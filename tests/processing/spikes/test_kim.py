@@ -3,9 +3,9 @@ import pytest
 from scipy import signal
 
 from oscitrack.processing.simulation.spikes import simulate_train, wandering_frequency
-from oscitrack.processing.spikes.bins import CentredTrain
 from oscitrack.processing.spikes.papers import comparators, kalman
 from oscitrack.processing.spikes.papers.methods import paper_settings, track_by_paper
+from oscitrack.processing.spikes.papers.train import CentredTrain
 
 BAND = (4.0, 12.0)
 
@@ -58,17 +58,25 @@ def test_kernels_equal_the_printed_equations(band, ratio, clips):
         np.testing.assert_allclose(found.frequency, frequency, atol=1e-4)
 
 
+def test_the_centred_train_keeps_spikes_on_edges_at_the_end_and_in_one_bin():
+    times_s = np.sort(np.concatenate([np.arange(501, 1001) / 1000, [0.6002, 0.6003]]))
+    train, counts = CentredTrain(times_s, 1, 1000.0), 1.0 * (np.arange(1000) > 500)
+    counts[[600, 999]] = 3, 2
+    values = np.concatenate([train.read(0, 600), train.read(600, 1000)])
+    np.testing.assert_allclose(values, counts - counts.mean())
+    assert train.variance() == pytest.approx(counts.var())
+
+
 def test_any_block_size_gives_the_same_filter():
     train = CentredTrain(spikes(3).times_s, 3, 1000.0)
     model = kalman.make_model(train, BAND, kalman.KalmanSettings(6.0, amplitude_per_s=80))
 
     def filtered(blocks):
-        state, parts = kalman.new_state(0.1, 1000.0), []
-        for block in np.array_split(train.read(0, 3000), blocks):
-            parts.append(np.empty((2, len(block))))
-            kept = np.empty((len(block), kalman.KEPT_SIZE))
-            kalman.filter_block(model, state, block, kept, parts[-1])
-        return np.hstack(parts)
+        state, parts = kalman.new_state(model, 0.1, 1000.0), []
+        for block in np.array_split(train.read(0, 3000, np.float32), blocks):
+            parts.append(np.empty((len(block), kalman.KEPT_SIZE), np.float32))
+            kalman.filter_block(model, state, block, parts[-1])
+        return np.vstack(parts)
 
     np.testing.assert_array_equal(filtered(1), filtered(431))
 
