@@ -15,7 +15,8 @@ from oscitrack.neo_adapters.reading.tables.arrays import read_arrays
 from oscitrack.neo_adapters.reading.tables.delimited import read_delimited
 from oscitrack.neo_adapters.reading.tables.options import TableOptions
 from oscitrack.neo_adapters.reading.tables.records import read_json
-from oscitrack.neo_adapters.reading.tables.signals import SampleTable, split_by_source
+from oscitrack.neo_adapters.reading.tables.signals import SampleTable
+from oscitrack.neo_adapters.reading.tables.splitting import split_table
 from oscitrack.neo_adapters.reading.tables.stamps import DAY_S
 from oscitrack.neo_adapters.reading.tables.table import Table
 from oscitrack.neo_adapters.reading.tables.trains import holds_spikes, read_trains
@@ -60,7 +61,7 @@ def _block(file: PurePosixPath, tables: Sequence[Table], options: TableOptions) 
         if holds_spikes(table, options):
             trains += read_trains(table, options, stem)
         else:
-            parts += split_by_source(table)
+            parts += split_table(table, options)
     block = neo.Block(name=stem)
     if samples := _sample_tables(parts, options, stem, may_all_fail=bool(trains)):
         _add_samples(block, samples)

@@ -12,7 +12,7 @@ from oscitrack.processing.errors import InputError
 
 _HEADER_ROWS = 4
 _LONGEST_NAME = 200
-_NUMBER = r"(\d{1,9}(?:[.,]\d+)?(?:e\+?\d\d?)?)"
+_NUMBER = r"(\d{1,9}(?:[.,]\d+)?(?:e[-+]?0?\d\d?)?)"
 _RATE = re.compile(
     r"(?:(?:sampl\w{0,3}|update|measurement|output|frame|data)[ _]?(?:rate|freq)[a-z]*"
     rf"|^\W*(?:fs|sfreq|srate|rate)|\bfs)(?:[ _(\[]+(k?hz)[)\]]?)?[\s:=,;\"]+{_NUMBER} ?(k?hz)?"
@@ -36,6 +36,8 @@ class Heading(NamedTuple):
 
 def find_headings(above: Sequence[str], separator: str, width: int) -> list[Heading]:
     """Each column's heading, from the rows of its width just above the data."""
+    if keyed := _keyed_headings(above, separator, width):
+        return keyed
     rows: list[list[str]] = []
     filled = [line for line in above[-20:] if re.search(r"\w", line) and not line.startswith("```")]
     for line in reversed(filled[-_HEADER_ROWS:]):
@@ -83,6 +85,17 @@ def check_header_fits(above: Sequence[str], first_row: Sequence[str], separator:
             "seem to mark both decimals and columns. Export it again with a decimal point, or "
             "with semicolons between the columns."
         )
+
+
+def _keyed_headings(above: Sequence[str], separator: str, width: int) -> list[Heading]:
+    """LabChart begins each row with a key. Columns of times come first, and have no name."""
+    rows = {cells[0]: cells[1:] for line in above[-20:] if (cells := split(line, separator))}
+    names = [name.strip() for name in rows.get("ChannelTitle=", [])]
+    if not 0 < len(names) <= width:
+        return []
+    units = [*rows.get("UnitName=", []), *[""] * len(names)]
+    named = [Heading(name, unit.strip()) for name, unit in zip(names, units, strict=False)]
+    return [Heading()] * (width - len(names)) + named
 
 
 def _header_cells(line: str, separator: str, width: int) -> list[str] | None:

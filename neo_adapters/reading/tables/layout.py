@@ -95,7 +95,7 @@ def find_layout(lines: Sequence[str], separator: str) -> Layout:
 
 
 def _is_data(cells: Sequence[str], types: Sequence[CellType]) -> bool:
-    if 2 * len(cells) <= len(types):
+    if 2 * len(cells) <= len(types) or cells[0].endswith("="):
         return False
     found = [
         "number" if len(types) > 1 and _ANNOTATED.fullmatch(cell) else cell_type(cell)

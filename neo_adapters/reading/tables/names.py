@@ -85,6 +85,8 @@ def meaning_of(column: Column) -> Meaning:
     elif not sensor and (_OTHER.search(words) or (unit and unit.measures == "other")):
         sensor = "other"
     axis, stem = _split_axis(title, words, sensor)
+    if unit and unit.measures == "time":  # Delsys has X[s], and "ACC X Time Series (s)"
+        sensor, axis, stem = None, "", title
     if (
         sensor in MOTION
         and not axis

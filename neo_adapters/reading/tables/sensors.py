@@ -125,7 +125,8 @@ def _named_sensors(meanings: dict[Column, Meaning]) -> tuple[list[Sensor], list[
     for column, meaning in meanings.items():
         unit = (str(meaning.unit.units), meaning.unit.scale) if meaning.unit else None
         if meaning.axis:
-            key: tuple[object, ...] = (meaning.stem.lower(), meaning.sensor, unit, 0)
+            stem = re.sub(r"^\d+ ", "", meaning.stem.lower())  # Spike2 numbers its channels
+            key: tuple[object, ...] = (stem, meaning.sensor, unit, 0)
             while any(meanings[other].axis == meaning.axis for other in groups.get(key, [])):
                 key = (*key, 0)  # the same names again: a second sensor
         elif meaning.sensor == "electrode":
@@ -142,7 +143,7 @@ def _named_sensors(meanings: dict[Column, Meaning]) -> tuple[list[Sensor], list[
         first = meanings[columns[0]]
         if first.axis:
             columns.sort(key=lambda column: meanings[column].axis)
-            name = first.stem or columns[0].group
+            name = re.sub(r"^\d+ ", "", first.stem) or columns[0].group
             sensors.append(Sensor(name, columns, first.sensor, first.unit))
         elif first.sensor == "electrode":
             name = "LFP" if len(columns) > 1 else first.title
@@ -172,6 +173,8 @@ def _unnamed_sensors(
 ) -> list[Sensor]:
     """Motion comes in threes, after any flags are set aside; anything else is one signal."""
     measured = [column for column in columns if not _is_flag(column)]
+    if len(measured) % 3 and len(used := [c for c in measured if c.glance().any()]) % 3 == 0:
+        measured = used or measured  # a digital input that stayed low is no axis
     measured = measured if len(measured) >= 3 or (measured and said in MOTION) else columns
     threes = [
         Sensor("", measured[first : first + 3], None, meanings[measured[first]].unit)

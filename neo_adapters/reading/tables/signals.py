@@ -1,6 +1,5 @@
 """A table of samples as lazy signals, and its column of activities as epochs."""
 
-import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ import quantities as pq
 
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.reading.tables.clock import Clock, find_time_column, read_clock
-from oscitrack.neo_adapters.reading.tables.names import meaning_of, sensor_named, words_of
+from oscitrack.neo_adapters.reading.tables.names import meaning_of
 from oscitrack.neo_adapters.reading.tables.options import TableOptions, cure
 from oscitrack.neo_adapters.reading.tables.partial_times import with_whole_times
 from oscitrack.neo_adapters.reading.tables.resampling import longest_bridge, read_stretch
@@ -24,31 +23,7 @@ from oscitrack.processing.checks import check_rate
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 
-_SOURCE = re.compile(r"^(sensor|device|source|stream|imu|side|hand|type)( ?(type|name|id))?$")
-_MOST_SOURCES = 64
 _MOST_ACTIVITIES = 64
-
-
-def split_by_source(table: Table) -> list[Table]:
-    """A table for each sensor or device, where a column says whose each row is."""
-    if len({len(column.values) for column in table.columns}) > 1:
-        lengths = ", ".join(f"{c.title}: {len(c.values)}" for c in table.columns[:8])
-        raise InputError(
-            f"The columns differ in length ({lengths}). If each holds a unit's spike times, give "
-            f"{cure('content', 'spikes')}."
-        )
-    for column in table.columns:
-        names_sensors = any(
-            sensor_named(words_of(label)) for label in column.labels[:_MOST_SOURCES]
-        )
-        if not (_SOURCE.match(meaning_of(column).words) or names_sensors):
-            continue
-        values = np.unique(column.values[np.isfinite(column.values)])
-        if 1 <= len(values) <= min(_MOST_SOURCES, len(column.values) / 4):
-            rest = Table([other for other in table.columns if other is not column], table.notes)
-            prefix = "" if column.kind == "text" else f"{column.title} "
-            return [rest.rows(column.values == v, prefix + column.label(v)) for v in values]
-    return [table]
 
 
 class SampleTable:

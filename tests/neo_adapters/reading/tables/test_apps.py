@@ -56,6 +56,14 @@ TEXTS = {
     "serial monitor": ("", "{d:%H:%M:%S}.{ms:03} -> {x},{y},{z}"),
     "named numbers": ("Started\n", "t:{i}0, az: {z}, ay: {y}, ax: {x}"),
     "both": ("", "{d:%H:%M:%S}.{ms:03} -> x={x} y={y} z={z}"),
+    "labchart": (
+        "Interval=\t0.01 s\nChannelTitle=\tAcc Z\tAcc Y\tAcc X\nUnitName=\tg\tg\tg\n"
+        "TopValue=\t5\t5\t5\n",
+        "{t}\t{z}\t{y}\t{x}",
+    ),
+    "numbered channels": ('"Time"\t"3 AccZ"\t"2 AccY"\t"1 AccX"\n', "{t}\t{z}\t{y}\t{x}"),
+    "a rate with a long exponent": ("Sampling frequency: 1.000000e+002\nx,y,z\n", "{x},{y},{z}"),
+    "a digital input first": ('# {"sampling rate": 100}\n', "{i}\t0\t{x}\t{y}\t{z}"),
     "surroundings": ("time,ax,ay,az,PROXIMITY (m),Altitude (m)\n", "{t},{x},{y},{z},{x},{y}"),
 }
 
@@ -64,6 +72,20 @@ TEXTS = {
 def test_texts(read, form):
     (signal,) = motion_of(read(written(*TEXTS[form])))
     assert_is_the_tremor(signal)
+
+
+@pytest.mark.parametrize("padding", ["", "0"])
+@pytest.mark.parametrize("time", ["X[s]", "{} Time Series (s)"])
+def test_each_channel_after_its_own_times(read, padding, time):
+    names = ["EMG 1 [V]", *(f"ACC {axis} [g]" for axis in "XYZ")]
+    lines = [",".join(f"{time.format(name[:5])},{name}" for name in names)]
+    for row in range(6000):
+        slow = [f"{TIMES[row]},{v}" for v in VALUES[row]] if row < 600 else [padding] * 6
+        lines.append(",".join([f"{row / 1000},{np.sin(row):.3f}", *slow]))
+    block = read("\n".join(lines))
+    (signal,) = motion_of(block)
+    assert_is_the_tremor(signal)
+    assert block.segments[0].analogsignals[0].rate_hz == pytest.approx(1000)
 
 
 JSONS = {
