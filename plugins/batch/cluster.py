@@ -1,11 +1,13 @@
 """Jobs on a Dask scheduler that is running already. Nothing here listens on a port."""
 
 import threading
+import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from oscitrack.plugins.batch.job import Job, Outcome, run_job
+from oscitrack.plugins.batch.job import RECORD_NAME, Job, Outcome, is_finished, run_job
 from oscitrack.processing.errors import InputError, notify
 
 try:
@@ -16,7 +18,8 @@ except ImportError as error:
         "pip install distributed"
     ) from error
 
-_POLL_S = 2.0
+_POLL_S = 0.2
+_ASK_FOR_WORKERS_S = 2.0
 # A worker with several threads is given several jobs, but memory and HDF5 are the process's.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -59,16 +62,16 @@ def _finished(
 ) -> Iterator[tuple[Job, Outcome | None]]:
     """None is the outcome of a job that Dask gave up, after several workers died with it."""
     pending = {client.submit(_Task(job, threads), pure=False): job for job in jobs}
-    had_workers = True
+    had_workers, asked_s = True, time.monotonic()
     while pending:
-        with suppress(Exception):  # a timeout, or an error that the future itself reports
-            distributed.wait(list(pending), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+        time.sleep(_POLL_S)  # `distributed.wait` works only for a default client
         finished = [future for future in pending if future.status not in ("pending", "lost")]
         for future in finished:
             outcome = _outcome(future)
             future.release()  # or Dask would run it again, should its worker die later
             yield pending.pop(future), outcome
-        if not finished:
+        if pending and time.monotonic() - asked_s > _ASK_FOR_WORKERS_S:
+            asked_s = time.monotonic()
             with suppress(OSError):  # the futures report a lost scheduler
                 has_workers = bool(client.nthreads())
                 if had_workers and not has_workers:
@@ -96,7 +99,18 @@ class _Task:
 
     def __init__(self, job: Job, threads: int | None) -> None:
         self._job, self._threads = job, threads
+        self._recorded_before = _recorded_ns(job)
 
     def __call__(self) -> Outcome:
         with _ONE_AT_A_TIME:
+            # Dask repeats a finished task whose worker has died, perhaps as we read its results.
+            if _recorded_ns(self._job) != self._recorded_before and is_finished(self._job):
+                return Outcome("done")
             return run_job(self._job, self._threads or distributed.get_worker().state.nthreads)
+
+
+def _recorded_ns(job: Job) -> int | None:
+    try:
+        return Path(job.folder, RECORD_NAME).stat().st_mtime_ns
+    except OSError:
+        return None

@@ -20,6 +20,8 @@ from oscitrack.processing.threads import thread_count
 
 Surrounding = Callable[[], AbstractContextManager[Any]]
 
+_MOST_ON_WINDOWS = 61  # it waits on no more pipes at once
+
 
 def run_locally(
     jobs: Sequence[Job],
@@ -36,6 +38,8 @@ def run_locally(
     if hasattr(os, "sched_getaffinity"):  # inside a SLURM job, the cores that it was given
         cores = min(cores, len(os.sched_getaffinity(0)))
     count = min(workers or max(1, cores // (threads or 1)), len(jobs))
+    if os.name == "nt":
+        count = min(count, _MOST_ON_WINDOWS)
     threads = threads or max(1, cores // max(count, 1))
     waiting, crashed = deque(jobs), set()
     everyone: list[_Worker] = []

@@ -19,6 +19,7 @@ from oscitrack.plugins import run_folder
 from oscitrack.plugins.batch import local
 from oscitrack.plugins.batch.job import Outcome, run_job
 from oscitrack.plugins.batch.run import run_batch
+from tests.plugins.live.support import PATIENCE_S
 
 pytestmark = pytest.mark.filterwarnings("ignore::oscitrack.InputWarning")
 
@@ -162,8 +163,16 @@ def test_a_crash_costs_only_the_recording_that_causes_it(study, tmp_path):
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_results(study, tmp_path):
     distributed = pytest.importorskip("distributed")
-    psutil = pytest.importorskip("psutil")
+    psutil, dask = pytest.importorskip("psutil"), pytest.importorskip("dask")
+
+    def listening(pids):
+        connections = (each for pid in pids for each in psutil.Process(pid).net_connections("tcp"))
+        return {each.laddr for each in connections if each.status == psutil.CONN_LISTEN}
+
+    of_other_tests = listening([os.getpid()])
+    patient = {f"distributed.comm.timeouts.{name}": PATIENCE_S for name in ("connect", "tcp")}
     with (
+        dask.config.set(patient),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -175,19 +184,35 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(study, tmp_path)
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         pids = set(client.run(os.getpid).values())
-        listening = {
-            connection.laddr.ip
-            for pid in [os.getpid(), *pids]
-            for connection in psutil.Process(pid).net_connections("tcp")
-            if connection.status == psutil.CONN_LISTEN
-        }
-        assert (len(pids), listening) == (2, {"127.0.0.1"})
+        hosts = {address.ip for address in listening([os.getpid(), *pids]) - of_other_tests}
+        assert (len(pids), hosts) == (2, {"127.0.0.1"})
         client.run(die_while_writing, "ankle", tmp_path / "died")
         flags = ["-o", str(tmp_path / "out"), "--scheduler", cluster.scheduler_address]
         assert main(["batch", str(study / "data/*/*.csv"), *flags]) == 1
-        assert len(pids & set(client.run(os.getpid, on_error="ignore").values())) == 1
+        # A cluster that closes while it replaces the dead worker may wait for it in vain.
+        client.wait_for_workers(2, timeout=PATIENCE_S)
+        assert len(pids & set(client.run(os.getpid).values())) == 1
     assert_same_results(tmp_path / "out", study / "serial", TREMORS_HZ)
     assert cohort(tmp_path / "out") == cohort(study / "serial")
+
+
+def test_a_task_that_dask_repeats_leaves_its_finished_folder_alone(study, tmp_path):
+    pytest.importorskip("distributed")
+    from oscitrack.plugins.batch.cluster import _Task
+
+    def twice(jobs):
+        [job] = jobs
+        task, report = _Task(job, 1), Path(job.folder, "report.html")
+        task()
+        assert report.stat().st_size > 1000
+        report.write_text("as the first run left it")
+        yield job, task()
+        assert report.read_text() == "as the first run left it"
+
+    for overwrite in (False, True):
+        outcomes = batch([study / "data/b/ankle.csv"], tmp_path, twice, overwrite)
+        assert outcomes["ankle"].status == "done"
+        os.utime(tmp_path / "ankle/batch.json", (0, 0))  # some file systems count whole seconds
 
 
 def test_workers_that_do_not_match_are_reported(study, tmp_path):

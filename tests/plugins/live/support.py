@@ -13,7 +13,7 @@ from oscitrack.plugins.live.output import Output
 from oscitrack.plugins.live.source import Packet, Source, Start, Stream
 from oscitrack.processing.estimate import concatenate
 
-PATIENCE_S = 240  # enough to compile every kernel on a loaded machine
+PATIENCE_S = 900  # enough to compile every kernel on a loaded machine
 RATE_HZ = 100.0
 
 
