@@ -23,7 +23,10 @@ from oscitrack.processing.estimate import Array
 _BUFFER_S = 120
 _POLL_S = 0.02
 _LONGEST_PULL_S = 0.25
-_CONNECT_S = 1.0
+_CONNECT_S = 2.0
+_FORGET_S = 5.0  # for which a stream that has stopped answering is still listed
+_SILENCE_S = 2.0
+_RETRY_S = 1.0
 _LONGEST_GAP_S = 10.0
 _RATE_CHECK_S = 10.0
 _RATE_TOLERANCE = 0.01
@@ -65,10 +68,11 @@ class LslSource(Source):
         self.name = f"LSL stream {name}"
         self._pylsl, self._wanted, self._given_rate_hz = pylsl, name, rate_hz
         # Names are compared here, since a query cannot hold every name.
-        self._resolver = pylsl.ContinuousResolver(forget_after=2.0)
+        self._resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)
         self._backlog = Backlog()
         self._inlet: Any = None
-        self._gone: str | None = None  # a lost stream, which the resolver may still list
+        self._uid, self._heard_s = "", 0.0
+        self._failed_s: dict[str, float] = {}  # when each listed stream was last lost or mute
         self._clock: SampleClock | None = None
 
     def read(self, timeout_s: float) -> list[Item]:
@@ -77,25 +81,46 @@ class LslSource(Source):
         try:
             if self._inlet is not None or self._connect():
                 items = self._pull()
-        except self._pylsl.util.LostError:
-            self._gone, self._inlet = self._uid, None
-        except self._pylsl.util.TimeoutError:
-            self._inlet = None
-        if not items:
+        except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
+            self._failed_s[self._uid], self._inlet = time.monotonic(), None
+        if items:
+            self._heard_s = time.monotonic()
+        else:
+            if self._is_replaced():
+                self._inlet = None
             self._backlog.idle()
             self.lag_s = 0.0
             time.sleep(min(timeout_s, _POLL_S))
         return items
 
-    def _connect(self) -> bool:
-        found = [info for info in self._resolver.results() if info.name() == self._wanted]
-        found = [info for info in found if info.uid() != self._gone]
-        if not found:
+    def _listed(self) -> dict[str, Any]:
+        """The streams of our name, by their unique ids."""
+        return {
+            info.uid(): info for info in self._resolver.results() if info.name() == self._wanted
+        }
+
+    def _is_replaced(self) -> bool:
+        """A sender that loses power closes no connection, and liblsl would wait on it for ever."""
+        if self._inlet is None or time.monotonic() - self._heard_s < _SILENCE_S:
             return False
-        if len(found) > 1:
-            notify(f"{len(found)} streams are named {self._wanted!r}. The newest is used.")
-        info = max(found, key=lambda info: info.created_at())
-        self._uid = info.uid()
+        return bool(listed := self._listed()) and self._uid not in listed
+
+    def _connect(self) -> bool:
+        listed = self._listed()
+        self._failed_s = {uid: at_s for uid, at_s in self._failed_s.items() if uid in listed}
+        if untried := [uid for uid in listed if uid not in self._failed_s]:
+            self._uid = max(untried, key=lambda uid: listed[uid].created_at())
+        elif listed and time.monotonic() - max(self._failed_s.values()) >= _RETRY_S:
+            # After a break in the network, the very same stream is there again.
+            self._uid = min(listed, key=self._failed_s.__getitem__)
+        else:
+            return False
+        info = listed[self._uid]
+        if len(untried) > 1:
+            notify(
+                f"{len(untried)} streams are named {self._wanted!r}. One from {info.hostname()} is "
+                "used. To choose, give them different names."
+            )
         rate_hz = self._given_rate_hz or info.nominal_srate()
         if info.channel_format() == self._pylsl.cf_string:
             raise InputError(f"{self.name} holds text, such as markers. Name one with samples.")
@@ -108,6 +133,7 @@ class LslSource(Source):
         shape = (max(16, round(_LONGEST_PULL_S * rate_hz)), inlet.channel_count)
         self._buffer = np.empty(shape, np.dtype(inlet.value_type))
         self._inlet, self._rate_hz, self._clock = inlet, rate_hz, None
+        self._heard_s = time.monotonic()
         return True
 
     def _pull(self) -> list[Item]:
@@ -138,6 +164,11 @@ class LslSource(Source):
         if self._inlet is not None:
             return f"Connected to {self.name}, but it sends no samples. Start its acquisition."
         names = sorted({info.name() for info in self._resolver.results()})
+        if self._wanted in names:
+            return (
+                f"{self.name} is listed, but does not answer. Check that the sender still runs, "
+                "and that its firewall lets in TCP ports 16572 to 16604."
+            )
         seen = f"These can be seen: {', '.join(names)}." if names else "None can be seen."
         return (
             f"No LSL stream is named {self._wanted!r}. {seen} Check the name, that the sender is "

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import socket
+import sys
 import uuid
 from contextlib import closing
 
@@ -11,12 +12,13 @@ import numpy as np
 import pytest
 
 from oscitrack.neo_adapters.analysis.settings import Settings
+from oscitrack.plugins import lsl
 from oscitrack.plugins.live.engine import Engine
 from oscitrack.plugins.live.json_lines import JsonLines
 from oscitrack.plugins.live.source import Start
 from oscitrack.plugins.lsl import LslSource, SampleClock
 from oscitrack.processing.errors import InputError, InputWarning
-from tests.plugins.live.support import until
+from tests.plugins.live.support import PATIENCE_S, until
 
 CONFIGURATION = """
 [ports]
@@ -49,7 +51,33 @@ def pylsl(tmp_path_factory):
     return module
 
 
-def outlet(pylsl, name="wrist 'L'", rate_hz=100.0, kind="float32"):
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """A connection that was given up would take the samples that a test sends only once."""
+    monkeypatch.setattr(lsl, "_CONNECT_S", PATIENCE_S)
+
+
+@pytest.fixture
+def name():
+    """Its own for each test, since an outlet lives as long as anything refers to it."""
+    return f"wrist '{uuid.uuid4().hex[:8]}'"
+
+
+def connect(source, sender, step=None):
+    def is_connected():
+        return sender.have_consumers() and "Connected" in source.advice()
+
+    until(is_connected, step or (lambda: source.read(0.02)))
+
+
+def read_until_a_start(source):
+    items = []
+    until(lambda: items, lambda: items.extend(source.read(0.02)))
+    assert isinstance(items[0], Start)
+    return items[0]
+
+
+def outlet(pylsl, name, rate_hz=100.0, kind="float32"):
     info = pylsl.StreamInfo(name, "Accelerometer", 3, rate_hz, kind, "sensor-1")
     channels = info.desc().append_child("channels")
     for label in "xyz":
@@ -64,15 +92,16 @@ def push_tremor(sender, numbers):
         sender.push_sample([value, 0.5 * value, 1.0], 1000 + number / 100)
 
 
-def test_a_tremor_is_tracked_and_a_dropout_is_a_gap(pylsl):
-    sender, text = outlet(pylsl), io.StringIO()
-    with closing(LslSource("wrist 'L'")) as source:
+def test_a_tremor_is_tracked_and_a_dropout_is_a_gap(pylsl, name):
+    sender, text = outlet(pylsl, name), io.StringIO()
+    with closing(LslSource(name)) as source:
         engine = Engine(source, Settings(), [JsonLines(text)])
-        until(sender.have_consumers, engine.poll)
+        connect(source, sender, engine.poll)
         push_tremor(sender, [*range(400), *range(450, 900)])
         until(lambda: text.getvalue().count("\n") >= 85, engine.poll)
+        engine.finish()
     lines = [json.loads(line) for line in text.getvalue().splitlines()]
-    assert {(line["source"], line["unit"]) for line in lines} == {("wrist 'L'", "g_0")}
+    assert {(line["source"], line["unit"]) for line in lines} == {(name, "g_0")}
     assert lines[-1]["frequency_hz"] == pytest.approx(5.0, abs=0.05)
     assert lines[-1]["source_time_s"] - lines[-1]["time_s"] == pytest.approx(1000)
     gap = [line["time_s"] for line in lines if line["presence"] is None]
@@ -81,19 +110,36 @@ def test_a_tremor_is_tracked_and_a_dropout_is_a_gap(pylsl):
     assert source.lost_s == pytest.approx(0.5)
 
 
-def test_a_sender_that_restarts_begins_a_new_stretch(pylsl):
-    senders, items = [outlet(pylsl)], []
-    with closing(LslSource("wrist 'L'")) as source:
-        for count in (1, 2):
-            until(senders[0].have_consumers, lambda: source.read(0.02))
-            push_tremor(senders[0], range(10))
-            until(
-                lambda count=count: sum(isinstance(item, Start) for item in items) == count,
-                lambda: items.extend(source.read(0.02)),
-            )
-            senders.clear()
-            senders.append(outlet(pylsl))
-    assert items[0].streams[0].channel_names == ("x", "y", "z")
+def test_a_sender_that_restarts_begins_a_new_stretch(pylsl, name):
+    with closing(LslSource(name)) as source:
+        for _ in range(2):
+            connect(source, sender := outlet(pylsl, name))
+            push_tremor(sender, range(1))
+            assert read_until_a_start(source).streams[0].channel_names == ("x", "y", "z")
+            del sender
+
+
+def test_after_a_break_in_the_network_the_same_stream_is_taken_up(pylsl, name):
+    def lose(*_, **__):
+        raise pylsl.util.LostError
+
+    with closing(LslSource(name)) as source:
+        connect(source, sender := outlet(pylsl, name))
+        source._inlet.pull_chunk = lose
+        assert source.read(0) == [] and "Connected" not in source.advice()
+        until(lambda: source.read(0.02), lambda: push_tremor(sender, range(1)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs queries to reach the newer outlet")
+def test_a_sender_that_fell_silent_is_left_for_its_successor(pylsl, name, monkeypatch):
+    monkeypatch.setattr(lsl, "_SILENCE_S", 0.0)
+    with closing(LslSource(name)) as source:
+        connect(source, silent := outlet(pylsl, name))
+        listed, gone = source._listed, silent.get_info().uid()
+        source._listed = lambda: {uid: info for uid, info in listed().items() if uid != gone}
+        connect(source, successor := outlet(pylsl, name))
+        push_tremor(successor, range(1))
+        assert read_until_a_start(source).start_s == 1000
 
 
 def test_a_wrong_name_lists_those_that_can_be_seen(pylsl):
@@ -106,9 +152,9 @@ def test_a_wrong_name_lists_those_that_can_be_seen(pylsl):
 @pytest.mark.parametrize(
     ("options", "cure"), [({"kind": "string"}, "holds text"), ({"rate_hz": 0}, "--sampling-rate")]
 )
-def test_markers_and_irregular_streams_are_refused(pylsl, options, cure):
-    sender = outlet(pylsl, "odd", **options)
-    with closing(LslSource("odd")) as source, pytest.raises(InputError, match=cure):
+def test_markers_and_irregular_streams_are_refused(pylsl, name, options, cure):
+    sender = outlet(pylsl, name, **options)
+    with closing(LslSource(name)) as source, pytest.raises(InputError, match=cure):
         until(sender.have_consumers, lambda: source.read(0.02))
 
 
