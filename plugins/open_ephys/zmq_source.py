@@ -30,7 +30,7 @@ _HEARTBEAT_S = 2.0
 
 def parse_address(text: str) -> tuple[str, int]:
     """The host and port in ``HOST:PORT``, ``HOST`` or ``PORT``."""
-    match = re.fullmatch(r"(?:tcp://)?(?:([0-9]+)|(\w[\w.-]*)?(?::([0-9]+))?)", text, re.ASCII)
+    match = re.fullmatch(r"(?:tcp://)?(?:([0-9]+)|([^\W_][\w.-]*)?(?::([0-9]+))?)", text, re.ASCII)
     if match:
         host, port = match[2] or DEFAULT_HOST, int(match[1] or match[3] or DEFAULT_PORT)
         if 0 < port < 65535:
@@ -139,6 +139,8 @@ class ZmqSource(Source):
 
     def close(self) -> None:
         """Close the sockets."""
+        if not self._socket.closed:
+            self._socket.disable_monitor()  # an event with no reader would block libzmq's thread
         self._context.destroy(linger=0)
 
 

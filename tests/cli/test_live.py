@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -27,14 +28,17 @@ def started(*arguments):
     command = [sys.executable, "-m", "oscitrack", "live", "--no-window", *arguments]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, **pipes) as process:
+        deadline = threading.Timer(PATIENCE_S, process.kill)  # which ends any wait for a line
+        deadline.start()
         try:
             yield process
         finally:
+            deadline.cancel()
             process.kill()
 
 
 def saved_s(folder):
-    return float(ot.load_results(folder).tracks[0].frequency.t_stop)
+    return float(ot.load_results(folder).tracks[-1].frequency.t_stop)
 
 
 def test_a_replay_prints_lines_and_saves(table, tmp_path, capsys):
@@ -57,14 +61,14 @@ def test_a_signal_ends_it_cleanly(table, tmp_path, name, recwarn):
         lines += process.stdout.readlines()
         assert process.wait(PATIENCE_S) == 0
         assert "Traceback" not in process.stderr.read()
-    assert saved_s(tmp_path) >= [json.loads(line) for line in lines][-1]["time_s"]
+    assert saved_s(tmp_path) >= [json.loads(line) for line in lines][-1]["source_time_s"]
     assert not [warning for warning in recwarn if "cut short" in str(warning.message)]
 
 
 @pytest.mark.filterwarnings("ignore::oscitrack.InputWarning")
 def test_a_kill_leaves_what_was_printed_before(table, tmp_path):
     with started("--replay", table, "--loop", "-o", str(tmp_path)) as process:
-        for line in process.stdout:  # no deadline, as a loaded machine can hold up the writer
+        for line in process.stdout:  # a loaded machine can hold up the writer for any time
             if json.loads(line)["time_s"] > 2 and ot.load_results(tmp_path).tracks:
                 break
     with pytest.warns(ot.InputWarning, match="cut short"):

@@ -134,7 +134,9 @@ def test_a_wrong_setting_is_explained_and_the_recording_goes_on(tmp_path, capfd)
 
 def test_nothing_heavy_is_loaded_into_the_gui():
     code = f"import sys, {inside.__name__}; print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    modules = subprocess.check_output(
+        [sys.executable, "-c", code], text=True, timeout=PATIENCE_S
+    ).split()
     assert not {"numba", "scipy", "neo", "zmq", "PySide6"} & set(modules)
 
 

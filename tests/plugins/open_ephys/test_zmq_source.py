@@ -2,6 +2,8 @@
 
 import io
 import json
+import math
+import socket as sockets
 from contextlib import closing
 
 import numpy as np
@@ -12,9 +14,18 @@ from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.plugins.live.engine import Engine
 from oscitrack.plugins.live.json_lines import JsonLines, Notes
 from oscitrack.plugins.live.source import Packet, Start
+from oscitrack.plugins.open_ephys import zmq_source
 from oscitrack.plugins.open_ephys.zmq_source import ZmqSource, parse_address
 from oscitrack.processing.errors import InputError
 from tests.plugins.live.support import capture, until
+
+DAMAGED = [b"DATA\0", b"{", b""]
+
+
+@pytest.fixture(autouse=True)
+def never_quiet(monkeypatch):
+    """A loaded machine may pause between two messages of a block, which would count as lost."""
+    monkeypatch.setattr(zmq_source, "_QUIET_S", math.inf)
 
 
 @pytest.fixture
@@ -24,11 +35,9 @@ def context():
     made.destroy(linger=0)
 
 
-@pytest.fixture
-def gui(context):
+def start_gui(context):
     socket = publisher(context)
-    port = socket.bind_to_random_port("tcp://127.0.0.1")
-    return socket, port
+    return socket, socket.bind_to_random_port("tcp://127.0.0.1")
 
 
 def publisher(context):
@@ -64,16 +73,16 @@ def read_packets(source, count):
     return items
 
 
-def track(gui, messages, **settings):
-    """The JSON lines and notes for messages that all arrive before the engine is ready."""
-    socket, port = gui
+def track(context, messages, **settings):
+    """The JSON lines and notes for messages that are all sent before the engine is ready."""
+    socket, port = start_gui(context)
     lines, notes = io.StringIO(), io.StringIO()
     with closing(ZmqSource("127.0.0.1", port)) as source:
         await_subscriber(socket, source)
-        for frames in messages:
+        for frames in [*messages, DAMAGED]:  # the last shows that all have been read
             socket.send_multipart(frames)
         engine = Engine(source, Settings(**settings), [JsonLines(lines), Notes(notes)])
-        until(lambda: lines.tell() and "no samples arrive" in notes.getvalue(), engine.poll)
+        until(lambda: source.bad_messages > messages.count(DAMAGED), engine.poll)
         engine.finish()
     return [json.loads(line) for line in lines.getvalue().splitlines()], notes.getvalue()
 
@@ -87,9 +96,9 @@ def of_kind(lines, kind):
     [("1.0.1", {}, "CH4"), ("0.6.7", {"motion": "5,6,7"}, "channel 4")],
 )
 def test_the_captures_give_tremor_units_and_ripples_across_the_restart(
-    shared, gui, version, settings, ripple_channel
+    shared, context, version, settings, ripple_channel
 ):
-    lines, notes = track(gui, capture(shared, version), **settings)
+    lines, notes = track(context, capture(shared, version), **settings)
     limb = [line for line in of_kind(lines, "limb_tremor") if line["time_s"] > 1.5]
     assert len(limb) >= 58
     assert [line["frequency_hz"] for line in limb] == pytest.approx([5.0] * len(limb), abs=0.1)
@@ -106,9 +115,9 @@ def test_the_captures_give_tremor_units_and_ripples_across_the_restart(
     assert "lost" not in notes
 
 
-def test_a_counter_that_restarts_leaves_time_moving_forward(shared, gui):
+def test_a_counter_that_restarts_leaves_time_moving_forward(shared, context):
     messages = capture(shared, "1.0.1")[:1000]
-    lines, _ = track(gui, [*messages, [b"DATA\0", b"{", b""], *messages])
+    lines, _ = track(context, [*messages, DAMAGED, *messages])
     limb = of_kind(lines, "limb_tremor")
     assert np.all(np.diff([line["time_s"] for line in limb]) > 0)
     first, second = ([line for line in limb if line["segment"] == number] for number in (1, 2))
@@ -116,40 +125,53 @@ def test_a_counter_that_restarts_leaves_time_moving_forward(shared, gui):
         assert [line[key] for line in second[:25]] == [line[key] for line in first[:25]]
 
 
-def test_without_names_it_asks_for_a_pick_and_positions_are_the_guis(shared, gui):
+def test_without_names_it_asks_for_a_pick_and_positions_are_the_guis(shared, context):
     def is_selected(frames):
         return json.loads(frames[1]).get("content", {}).get("channel_num", 3) >= 3
 
     messages = list(filter(is_selected, capture(shared, "0.6.7")[:800]))
-    lines, notes = track(gui, messages)
+    lines, notes = track(context, messages)
     assert "--motion" in notes
     assert not of_kind(lines, "limb_tremor")
-    gui[0].recv()  # the first subscriber's leaving
-    lines, _ = track(gui, messages, motion="5-7")
+    lines, _ = track(context, messages, motion="5-7")
     assert of_kind(lines, "limb_tremor")[20]["frequency_hz"] == pytest.approx(5.0, abs=0.1)
-    gui[0].recv()
     with pytest.raises(InputError, match="channel 2, which is not being sent"):
-        track(gui, messages, motion="2")
+        track(context, messages, motion="2")
 
 
-def test_a_gui_that_restarts_is_found_again(context, gui):
-    socket, port = gui
+def test_a_gui_that_starts_later_and_then_restarts_is_found(context):
+    with sockets.socket() as held:  # so that nobody else takes the port between the two GUIs
+        held.bind(("127.0.0.1", 0))
+        held.setblocking(False)
+        port = held.getsockname()[1]
+        with closing(ZmqSource("127.0.0.1", port)) as source:
+            for _ in range(2):
+                until(lambda: "No ZMQ Interface" in source.advice(), lambda: source.read(0.01))
+                held.listen()
+                with publisher(context) as socket:
+                    socket.linger, socket.use_fd = 0, held.dup().detach()
+                    socket.bind(f"tcp://127.0.0.1:{port}")
+                    await_subscriber(socket, source)
+                    until(lambda: "Press Play" in source.advice(), lambda: source.read(0.01))
+                    send_blocks(socket, 5)
+                    start, *_ = read_packets(source, 5)
+                assert isinstance(start, Start) and start.start_s == 0
+
+
+def test_the_last_block_is_given_up_when_the_gui_has_gone_quiet(context, monkeypatch):
+    socket, port = start_gui(context)
     with closing(ZmqSource("127.0.0.1", port)) as source:
         await_subscriber(socket, source)
-        until(lambda: "Press Play" in source.advice(), lambda: source.read(0.01))
         send_blocks(socket, 5)
-        assert isinstance(read_packets(source, 5)[0], Start)
-        socket.close(linger=0)
-        until(lambda: "No ZMQ Interface answers" in source.advice(), lambda: source.read(0.01))
-        again = publisher(context)
-        again.bind(f"tcp://127.0.0.1:{port}")
-        await_subscriber(again, source)
-        send_blocks(again, 5)
-        assert read_packets(source, 5)[0].start_s == 0
+        read_packets(source, 5)
+        monkeypatch.setattr(zmq_source, "_QUIET_S", 0.0)
+        socket.send_multipart(data(11, 5, 0))
+        [packet] = read_packets(source, 1)
+    assert np.isnan(packet.samples[0]).all(axis=0).tolist() == [False, True]
 
 
-def test_messages_that_cannot_be_read_are_explained(gui):
-    socket, port = gui
+def test_messages_that_cannot_be_read_are_explained(context):
+    socket, port = start_gui(context)
     with closing(ZmqSource("127.0.0.1", port)) as source:
         await_subscriber(socket, source)
         socket.send_multipart([b"DATA\0", b'{"message_no": 1}', b""])
@@ -159,14 +181,15 @@ def test_messages_that_cannot_be_read_are_explained(gui):
 
 @pytest.mark.parametrize("heartbeat", [False, True])
 def test_heartbeats_are_sent_only_when_asked_for(context, heartbeat):
-    for _ in range(20):  # two free ports in a row
+    for _ in range(200):  # two free ports in a row
         socket, replier = publisher(context), context.socket(zmq.REP)
         port = socket.bind_to_random_port("tcp://127.0.0.1", max_port=65000)
         try:
             replier.bind(f"tcp://127.0.0.1:{port + 1}")
             break
         except zmq.ZMQError:
-            continue
+            socket.close()
+            replier.close()
     else:
         pytest.fail("no two free ports")
     with closing(ZmqSource("127.0.0.1", port, heartbeat=heartbeat)) as source:
@@ -185,6 +208,6 @@ def test_addresses():
     assert parse_address("5558") == parse_address(":5558") == ("127.0.0.1", 5558)
     assert parse_address("rig-2") == ("rig-2", 5556)
     assert parse_address("tcp://localhost:6000") == ("localhost", 6000)
-    for text in ("localhost:http", "localhost:70000", "ipc:///x", "a b"):
+    for text in ("localhost:http", "localhost:70000", "ipc:///x", "a b", "_rig"):
         with pytest.raises(InputError, match="HOST:PORT"):
             parse_address(text)
