@@ -1,4 +1,6 @@
+import gc
 import os
+import threading
 from pathlib import Path
 
 import pytest
@@ -8,7 +10,7 @@ os.environ.setdefault("PYTEST_QT_API", "pyside6")
 os.environ.setdefault("MPLBACKEND", "agg")
 
 try:
-    import PySide6.QtWidgets  # noqa: F401
+    import PySide6.QtWidgets
 except ImportError as error:
     if os.environ.get("CI"):
         raise
@@ -34,6 +36,25 @@ if _NO_QT:
         if report.failed and any(name in str(report.longrepr) for name in ("PySide6", "pyqtgraph")):
             report.outcome, report.longrepr = "skipped", (str(collector.path), 0, _NO_QT)
         return report
+
+
+@pytest.fixture(autouse=True)
+def nothing_of_a_window_is_left():
+    """Its analysis would run on into later tests, and their threads would free its Qt objects."""
+
+    def windows():
+        return len(PySide6.QtWidgets.QApplication.topLevelWidgets()) if not _NO_QT else 0
+
+    before = windows()
+    yield
+    for thread in threading.enumerate():
+        if thread.name == "oscitrack view":
+            thread.is_cancelled = True
+            thread.join(900)
+            assert not thread.is_alive()
+    if windows() > before:
+        PySide6.QtCore.QCoreApplication.sendPostedEvents(None, PySide6.QtCore.QEvent.DeferredDelete)
+        gc.collect()
 
 
 @pytest.fixture(scope="session")
