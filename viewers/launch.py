@@ -26,11 +26,6 @@ _LIBRARY_CURE = (
 )
 
 
-def can_show_window() -> bool:
-    """Whether a window can open here. `why_no_window` gives the cause and the cure."""
-    return not why_no_window()
-
-
 def why_no_window() -> str:
     """Why no window can open here, with the cure; empty if one can."""
     bindings = sorted(filter(find_spec, _BINDINGS), key=lambda name: name not in sys.modules)

@@ -162,7 +162,7 @@ class Status:
     """The state of the connection. Send it whenever it changes, and a few times a second."""
 
     connection: str  # such as "Open Ephys at 127.0.0.1:5556"
-    state: Literal["waiting", "running", "ended", "failed"] = "running"
+    state: Literal["waiting", "running", "ended"] = "running"
     advice: str = ""  # what to check, or what went wrong
     lag_s: float = 0.0
     lost_s: float = 0.0
@@ -184,7 +184,10 @@ class Close:
 
 @dataclass(frozen=True)
 class Watch:
-    """A control: send this LFP source's trace and track. Until it comes, send the first's."""
+    """The LFP source whose trace and track are sent, in the place of the first.
+
+    As a control, it is the user's pick. Until that comes, the feed names the one with most ripples.
+    """
 
     source: str
 
@@ -205,6 +208,7 @@ Update = (
     | Channels
     | Status
     | Segments
+    | Watch
     | Close
 )
 Control = Choice | Watch | Segments
@@ -214,7 +218,7 @@ class Feed(Protocol):
     """What the window asks, on the GUI thread, about 30 times a second. Neither call may block.
 
     The feed bounds what it holds between polls. It may drop any update but the last `Restart`,
-    `Channels` and `Status`.
+    `Channels`, `Watch`, `Status` and `Close`.
     """
 
     def poll(self) -> list[Update]:

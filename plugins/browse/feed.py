@@ -2,7 +2,9 @@
 
 import threading
 from dataclasses import replace
+from functools import partial
 
+from oscitrack.neo_adapters.progress import Report
 from oscitrack.plugins.browse.messages import mark_updates
 from oscitrack.plugins.browse.subject import Job, Outcome, Subject
 from oscitrack.processing.errors import InputError
@@ -51,7 +53,7 @@ class BrowseFeed:
         self._worker: _Worker | None = None
         self._jobs: list[Job] = []
         self._news: list[Update] = []
-        self._watched = ""
+        self._watched = self._picked = ""  # the LFP channel that is sent, and the user's pick
         self._lfp_job: Job | None = None
         self._status: updates.Status | None = None
         self._open(segment)
@@ -74,7 +76,9 @@ class BrowseFeed:
         """Take the user's wish."""
         self._refusal = ""
         if isinstance(control, updates.Watch):
-            self._watch(control.source, place=0)
+            self._picked = control.source
+            if control.source != self._watched:
+                self._watch(control.source, place=0)
         elif isinstance(control, updates.Segments):
             self._open(control.index)
         else:
@@ -106,8 +110,16 @@ class BrowseFeed:
         ]
         before, after = self._subject.jobs(index)
         self._jobs = before + after
-        if names := channels.lfp_sources:
-            self._watch(self._watched if self._watched in names else names[0], len(before))
+        names, self._watched = channels.lfp_sources, ""
+        if self._picked in names or len(names) == 1:
+            self._watch(self._picked if self._picked in names else names[0], len(before))
+        elif names:
+            self._lfp_job = Job("looking for ripples", partial(self._most_ripples, index, names))
+            self._jobs.insert(len(before), self._lfp_job)
+
+    def _most_ripples(self, index: int, names: tuple[str, ...], report: Report) -> Outcome:
+        counts = self._subject.count_ripples(index, report)
+        return Outcome([updates.Watch(max(names, key=counts.__getitem__))])
 
     def _watch(self, name: str, place: int) -> None:
         """Only one channel is held at a time, so hundreds cost no more memory than one."""
@@ -123,6 +135,9 @@ class BrowseFeed:
         self._news += worker.outcome.updates
         problems = self._lfp_problems if worker.job is self._lfp_job else self._problems
         problems += worker.outcome.problems
+        for update in worker.outcome.updates:
+            if isinstance(update, updates.Watch):
+                self._watch(update.source, place=0)
         self._jobs_done = self._jobs_done + 1 if self._jobs else 0
 
     def _current_status(self) -> updates.Status:

@@ -1,9 +1,8 @@
 """Results as the updates that the docks draw. Arrays are passed on, not copied."""
 
 import math
-import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import neo
 import numpy as np
@@ -15,16 +14,11 @@ from oscitrack.neo_adapters.tracks import LimbTrack, Track
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.viewers import updates
+from oscitrack.viewers.spelling import unit_text
 from oscitrack.viewers.updates import LFP, LIMB, SPIKES, Choice, Update
 
 _USUAL_BANDS = {LIMB: Choice.limb_band, SPIKES: Choice.spike_band, LFP: Choice.lfp_band}
 _LEAST_PROFILE_VALUES = 3
-
-
-def unit_text(units: Any) -> str:
-    """A unit as people write it."""
-    text = re.sub(r"^\(([^()]*)\)$", r"\1", units.dimensionality.unicode)  # as NixIO leaves it
-    return {"dimensionless": "", "g₀": "g", "uV": "µV", "deg/s": "°/s"}.get(text, text)
 
 
 def mark_updates(marks: Sequence[neo.Epoch]) -> Iterator[Update]:
@@ -76,6 +70,12 @@ def lfp_names(sources: Sequence[SourceResult]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def ripple_counts(sources: Sequence[SourceResult]) -> Counter[str]:
+    """The number of ripples on each LFP channel."""
+    with_ripples = (source for source in sources if source.ripples is not None)
+    return Counter(name for source in with_ripples for name in _channels_of(source))
+
+
 def lfp_updates(sources: Sequence[SourceResult], name: str) -> Iterator[Update]:
     """One LFP channel's track and ripples."""
     estimates = []
@@ -117,7 +117,7 @@ def _profile(
 
 
 def _stretch(track: Track, name: str, estimate: Estimate) -> Update:
-    unit = "" if track.amplitude is None else unit_text(track.amplitude.units)
+    unit = "" if track.amplitude is None else unit_text(track.amplitude.dimensionality.string)
     return updates.TrackStretch(track.kind, name, estimate, _band(track), unit)
 
 

@@ -11,7 +11,7 @@ from oscitrack.neo_adapters.analysis.planning import segments_of
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.neo_adapters.reading.read import read
 from oscitrack.neo_adapters.results.grouping import is_result
-from oscitrack.neo_adapters.results.live import is_live_folder, load_live
+from oscitrack.neo_adapters.results.live import is_live_folder
 from oscitrack.neo_adapters.results.model import Results
 from oscitrack.neo_adapters.results.nix import FILE_NAME, as_results, load_results
 from oscitrack.neo_adapters.tracks import Track
@@ -50,7 +50,7 @@ def _open_path(
 ) -> Subject:
     name = path.resolve().name
     if is_live_folder(path):
-        return _saved(load_live(path), name, settings)
+        return _saved(load_results(path), name, settings)
     if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
         results = load_results(path)
         return _saved(results, f"Results of {results.recording or name}", settings)

@@ -1,7 +1,9 @@
 """A recording, analysed by the steps of ``run``, but only as far as it is looked at."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,18 +23,21 @@ from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.progress import Report, scaled
 from oscitrack.neo_adapters.results.model import SegmentResult
 from oscitrack.neo_adapters.tracks import Track
-from oscitrack.plugins.browse.messages import lfp_updates, limb_and_unit_updates, unit_text
+from oscitrack.plugins.browse.messages import lfp_updates, limb_and_unit_updates
 from oscitrack.plugins.browse.subject import Job, Outcome
 from oscitrack.processing.checks import Band
 from oscitrack.processing.errors import InputError
+from oscitrack.processing.lfp.causal_detector import CausalRippleDetector
 from oscitrack.processing.scrolling import ScrollingBandPass
 from oscitrack.processing.threads import map_threads, thread_count
+from oscitrack.viewers.spelling import unit_text
 from oscitrack.viewers.updates import LFP, LIMB, SPIKES, BandTrace, Channels, Choice, Spikes, Update
 
 _LIMB_COLUMNS = 40_000  # an hour's spectrogram stays sharp at any zoom
 _LFP_TRACK_SAMPLES = 6_000_000  # an hour of the one channel on show is kept whole
 _UNITS_FOR_A_THREAD = 4
 _READING_SHARE = 0.6
+_SURVEY_CHANNEL_S, _SHORTEST_SURVEY_S = 2000.0, 10.0  # a second or two of work
 _CHANNEL_KINDS = {"motion": LIMB, "lfp": LFP}
 
 
@@ -78,6 +83,17 @@ class Recording:
         context = self._context(index, keeps_spikes=False)
         batches = (chosen[start : start + size] for start in range(0, len(chosen), size))
         return first, [Job("units", partial(self._batch, part, limbs, context)) for part in batches]
+
+    def count_ripples(self, index: int, report: Report) -> Counter[str]:
+        """A first look at every channel: the start of the segment, through the live detector."""
+        signals, settings = self._signals(index, "lfp"), self._settings
+        channels = sum(signal.shape[1] for signal in signals)
+        span_s = max(_SURVEY_CHANNEL_S / channels, _SHORTEST_SURVEY_S)
+        counts: Counter[str] = Counter()
+        for signal in signals:
+            with suppress(InputError, OSError):  # a channel's own job tells what is wrong
+                counts.update(_survey(signal, span_s, settings, scaled(report, 1 / len(signals))))
+        return counts
 
     def lfp_job(self, index: int, name: str) -> Job:
         """One channel's band trace, track and ripples."""
@@ -181,8 +197,24 @@ def _raster(chosen: list[Unit], report: Report) -> Outcome:
     return outcome
 
 
+def _survey(signal: LazySignal, span_s: float, settings: Settings, report: Report) -> Iterator[str]:
+    """The channel of each ripple in a signal's first seconds."""
+    detector = CausalRippleDetector(
+        signal.rate_hz, signal.shape[1], band=settings.lfp_band, threshold=settings.ripple_threshold
+    )
+    length, taken = min(signal.shape[0], span_s * signal.rate_hz), 0
+    for block in chunks(signal):
+        found = detector.process(block).ripples
+        report(len(block) / length)
+        if (taken := taken + len(block)) >= length:
+            found += detector.finish().ripples
+        yield from (signal.channel_names[ripple.channel_index] for ripple in found)
+        if taken >= length:
+            return
+
+
 def _band_trace(signal: LazySignal, name: str, band: Band) -> BandTrace:
     band_pass = ScrollingBandPass(signal.rate_hz, band)
     starts_s, pieces = zip(*map(band_pass.process, chunks(signal)), strict=True)
-    values, unit = np.concatenate(pieces), unit_text(signal.units)
+    values, unit = np.concatenate(pieces), unit_text(signal.units.dimensionality.string)
     return BandTrace(name, signal.t_start_s + starts_s[0], band_pass.rate_hz, values, unit)

@@ -1,9 +1,16 @@
 """Results that are ready, to be browsed."""
 
+from collections import Counter
 from collections.abc import Sequence
 
+from oscitrack.neo_adapters.progress import Report
 from oscitrack.neo_adapters.results.model import Results, SegmentResult
-from oscitrack.plugins.browse.messages import lfp_names, lfp_updates, limb_and_unit_updates
+from oscitrack.plugins.browse.messages import (
+    lfp_names,
+    lfp_updates,
+    limb_and_unit_updates,
+    ripple_counts,
+)
 from oscitrack.plugins.browse.subject import Job, Outcome
 from oscitrack.processing.errors import InputError
 from oscitrack.viewers.updates import LFP, LIMB, Channels, Choice
@@ -38,6 +45,10 @@ class SavedResults:
         problems = [f"{row['source']}: {row['message']}" for row in segment.problems]
         job = Job("", lambda _: Outcome(list(limb_and_unit_updates(segment.sources)), problems))
         return [job], []
+
+    def count_ripples(self, index: int, report: Report) -> Counter[str]:
+        """All that were found."""
+        return ripple_counts(self.segments[index].sources)
 
     def lfp_job(self, index: int, name: str) -> Job:
         """One channel's track and ripples."""

@@ -1,5 +1,6 @@
 """What can be browsed: segments whose results come in pieces, each the work of one job."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -41,6 +42,9 @@ class Subject(Protocol):
 
     def jobs(self, index: int) -> tuple[list[Job], list[Job]]:
         """The jobs to be done in order before the watched LFP channel's, and those after it."""
+
+    def count_ripples(self, index: int, report: Report) -> Counter[str]:
+        """Each LFP channel's ripples, in enough of the segment to tell which has most."""
 
     def lfp_job(self, index: int, name: str) -> Job:
         """The job for one LFP channel."""

@@ -1,9 +1,12 @@
 """Bytes appended to files on other threads, so that a slow disk never holds up tracking."""
 
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from oscitrack.neo_adapters.results.atomic import flush_to_disk
 
@@ -11,6 +14,9 @@ WRITE_PERIOD_S = 0.5
 
 _SYNC_PERIOD_S = 2.0
 _MOST_UNWRITTEN_BYTES = 256 << 20
+_TRIES_WHILE_LOCKED, _LOCKED_PAUSE_S = 100, 0.1
+
+Result = TypeVar("Result")
 
 
 class Appender:
@@ -67,7 +73,7 @@ class Appender:
             batch, self._unwritten = self._unwritten, defaultdict(bytearray)
             self._unwritten_bytes = 0
         for name, data in batch.items():
-            with (self._folder / name).open("ab") as file:
+            with _when_unlocked(partial((self._folder / name).open, "ab")) as file:
                 file.write(data)
         with self._lock:
             self._unsynced.update(batch)
@@ -76,4 +82,14 @@ class Appender:
         with self._lock:
             names, self._unsynced = self._unsynced, set()
         for name in names:
-            flush_to_disk(self._folder / name)
+            _when_unlocked(partial(flush_to_disk, self._folder / name))
+
+
+def _when_unlocked(action: Callable[[], Result]) -> Result:
+    """On Windows, a virus scanner or a backup locks a file for a moment after it is written."""
+    for _ in range(_TRIES_WHILE_LOCKED):
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(_LOCKED_PAUSE_S)
+    return action()

@@ -10,7 +10,6 @@ import numpy as np
 from oscitrack.neo_adapters.analysis.selection import Selection, items_of, pick
 from oscitrack.neo_adapters.analysis.settings import Settings
 from oscitrack.neo_adapters.analysis.sources import Plan, plan_segment
-from oscitrack.neo_adapters.calibration import calibrate_accelerometer
 from oscitrack.neo_adapters.lazy import LazySignal, column_index
 from oscitrack.neo_adapters.motion import sensor_of
 from oscitrack.plugins.live.source import Packet, Start, Stream, are_stand_ins
@@ -88,6 +87,9 @@ def _as_sensor(axes: Chosen, signal: LazySignal, settings: Settings) -> Chosen:
     sensor, to_si = sensor_of(signal)
     if settings.sensitivity is not None:
         if to_si is None and sensor in (None, "accelerometer"):
+            # Only here, since it imports SciPy's optimisers, and every start would wait for them.
+            from oscitrack.neo_adapters.calibration import calibrate_accelerometer
+
             signal = calibrate_accelerometer(signal, sensitivity=settings.sensitivity, offsets=0)
         else:
             notify(f"{name} is not an uncalibrated accelerometer, so it is left as it is.")

@@ -1,5 +1,6 @@
 """Results as the updates that the docks draw, with the spectrogram and the band trace."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol
@@ -10,16 +11,10 @@ from oscitrack.processing.estimate import Estimate, arrays_of
 from oscitrack.processing.lfp.detector import Ripple
 from oscitrack.processing.scrolling import ScrollingBandPass, ScrollingSpectrogram
 from oscitrack.viewers import updates
+from oscitrack.viewers.spelling import unit_text
 from oscitrack.viewers.updates import LFP, LIMB, Channels, Control, Status, Update
 
-_UNIT_TEXT = {
-    "uV": "µV",
-    "m/s**2": "m/s²",
-    "g_0": "g",
-    "deg/s": "°/s",
-    "1/s": "spikes/s",
-    "dimensionless": "",
-}
+_CLEAR_LEAD = 1.5  # times the ripples of the channel on show, or equals would keep trading places
 
 
 class Screen(Protocol):
@@ -40,7 +35,8 @@ class Display(Output):
 
     def __init__(self, screen: Screen, *, essential: bool = True) -> None:
         self._screen, self.is_interactive = screen, essential
-        self._watched: str | None = None
+        self._picked = self._leader = ""  # LFP channels: the user's, and that with most ripples
+        self._ripple_counts: Counter[str] = Counter()
         self._lfp_sources: tuple[str, ...] = ()
         self._spectrograms: dict[Subject, tuple[ScrollingSpectrogram, float]] = {}
         self._trace: tuple[Subject, str, ScrollingBandPass, float] | None = None
@@ -64,7 +60,7 @@ class Display(Output):
         was_closed, controls = self._screen.is_closed, self._screen.controls()
         for control in controls:
             if isinstance(control, updates.Watch):
-                self._watched = control.source
+                self._picked = control.source
         if self._screen.is_closed and not was_closed:
             self.is_done = self.is_interactive
             if self._screen.failure and self.is_interactive:
@@ -79,8 +75,8 @@ class Display(Output):
             self._screen.send(list(self._updates(step)))
 
     def _updates(self, step: Step) -> Iterator[Update]:
-        sources = self._lfp_sources
-        watched = self._watched if self._watched in sources else next(iter(sources), "")
+        yield from self._follow_ripples(step)
+        watched = self._first_tracked(self._picked, self._leader)
         for raw in step.raw:
             if raw.subject.kind == LIMB:
                 yield from self._columns(raw)
@@ -92,13 +88,28 @@ class Display(Output):
                 continue
             if subject.kind == LFP:
                 estimate = _one_channel(estimate, subject.names.index(name))
-            yield updates.TrackStretch(subject.kind, name, estimate, subject.band, _unit(subject))
+            unit = unit_text(subject.unit)
+            yield updates.TrackStretch(subject.kind, name, estimate, subject.band, unit)
         yield from (_ripple(source, event) for _, source, event in step.ripples)
         yield from step.spikes
         yield from step.locking
         yield from (updates.Movement(*span) for span in step.movement)
+        yield from (updates.Clipped(*span[:3]) for span in step.clipped)
         yield from (updates.Mark(*mark) for mark in step.marks)
         yield updates.Clock(step.now_s)
+
+    def _first_tracked(self, *wishes: str) -> str:
+        sources = self._lfp_sources
+        return next((name for name in wishes if name in sources), next(iter(sources), ""))
+
+    def _follow_ripples(self, step: Step) -> Iterator[Update]:
+        if step.ripples:
+            counts = self._ripple_counts
+            counts.update(ripple.source for ripple in step.ripples)
+            best = max(self._lfp_sources, key=counts.__getitem__, default="")
+            if counts[best] > _CLEAR_LEAD * counts[self._first_tracked(self._leader)]:
+                self._leader = best
+                yield updates.Watch(best)
 
     def _columns(self, raw: Raw) -> Iterator[Update]:
         subject = raw.subject
@@ -123,8 +134,8 @@ class Display(Output):
         column = subject.names.index(name)
         start_s, values = band_pass.process(raw.values[:, column : column + 1])
         if len(values):
-            rate_hz = band_pass.rate_hz
-            yield updates.BandTrace(name, origin_s + start_s, rate_hz, values, _unit(subject))
+            rate_hz, unit = band_pass.rate_hz, unit_text(subject.unit)
+            yield updates.BandTrace(name, origin_s + start_s, rate_hz, values, unit)
 
 
 def _one_channel(estimate: Estimate, column: int) -> Estimate:
@@ -135,7 +146,3 @@ def _one_channel(estimate: Estimate, column: int) -> Estimate:
 def _ripple(source: str, event: Ripple) -> updates.Ripple:
     profile = event.profile_times_s, event.profile_hz
     return updates.Ripple(source, event.start_s, event.stop_s, event.peak_frequency_hz, *profile)
-
-
-def _unit(subject: Subject) -> str:
-    return _UNIT_TEXT.get(subject.unit, subject.unit)

@@ -97,7 +97,7 @@ class Engine:
         elif not items and not self._tracking and self._cold:
             self.warm_up(self._cold[:1])
         elif time.monotonic() >= self._status_due_s:
-            self._report(self._status())
+            self._report(self._status(is_idle=not items))
 
     def finish(self) -> None:
         """Give the outputs the ends of all tracks."""
@@ -167,7 +167,7 @@ class Engine:
             output.offer(tracking.channels())
         if not self._is_finished:
             self.warm_up(tracking.kinds())
-            self._report(self._status())
+            self._status_due_s = 0.0
 
     def _track(self, packet: Packet) -> None:
         assert self._tracking, "a source begins with a Start"
@@ -182,9 +182,10 @@ class Engine:
         for output in self._outputs:
             output.take(step)
 
-    def _status(self) -> Status:
+    def _status(self, *, is_idle: bool = False) -> Status:
+        """Only a read that gave nothing shows silence: a slow block may have data waiting."""
         source, now_s = self._source, time.monotonic()
-        if now_s - self._heard_s > _SILENCE_S and (advice := source.advice()):
+        if is_idle and now_s - self._heard_s > _SILENCE_S and (advice := source.advice()):
             is_due = now_s - self._opened_s > _SILENCE_S
             return Status(source.name, "waiting", advice if is_due else "", lost_s=source.lost_s)
         advice = self._passing[0] if now_s < self._passing[1] else self._advice

@@ -1,5 +1,6 @@
 """Results as JSON lines, and the state of the connection as plain notes."""
 
+import errno
 import json
 import math
 import time
@@ -51,8 +52,16 @@ class JsonLines(Output):
                     for name, row in zip(subject.names, rows.tolist(), strict=True)
                 ]
         if lines:
-            self._file.write("".join(json.dumps(line, allow_nan=False) + "\n" for line in lines))
+            self._write("".join(json.dumps(line, allow_nan=False) + "\n" for line in lines))
+
+    def _write(self, text: str) -> None:
+        try:
+            self._file.write(text)
             self._file.flush()
+        except OSError as error:
+            if error.errno == errno.EINVAL:  # how Windows says that the reader has gone
+                raise BrokenPipeError from error
+            raise
 
     def _track_line(self, subject: Subject, name: str, time_s: float, *row: float) -> Any:
         frequency, frequency_sd, amplitude, phase, presence = row

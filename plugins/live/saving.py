@@ -2,7 +2,6 @@
 
 import json
 import math
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from oscitrack.neo_adapters.results.atomic import (
     atomic_path,
+    partial_path,
     refuse_existing,
     write_error,
 )
@@ -43,7 +43,9 @@ class Saver(Output):
             refuse_existing(folder / name, overwrite)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            trial = partial_path(folder / HEADER)  # on Windows, tempfile would try names for ever
+            trial.touch()
+            trial.unlink()
         except OSError as error:
             raise write_error(folder, error) from error
         self._folder, self._about = folder, about

@@ -14,7 +14,7 @@ _MOST_UPDATES = 20_000  # some ten seconds of a busy stream
 _SEND_PERIOD_S = 1 / 60
 _CLOSING_S = 3.0
 # By name, so that the window can be started before this process has imported SciPy.
-_NEVER_DROPPED = ("Restart", "Channels", "Status", "Close")
+_NEVER_DROPPED = ("Restart", "Channels", "Watch", "Status", "Close")
 
 
 class Mailbox:

@@ -30,7 +30,7 @@ def test_where_qt_would_abort_it_gives_the_reason(qapp, monkeypatch, platform, s
     if platform:
         monkeypatch.setenv("QT_QPA_PLATFORM", platform)
     code = "from oscitrack.viewers.launch import why_no_window; print(why_no_window())"
-    assert said in subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert said in subprocess.check_output([sys.executable, "-c", code], text=True, timeout=900)
 
 
 def test_close_ends_the_loop_even_as_the_first_update(qapp, tmp_path):

@@ -161,7 +161,8 @@ class TremorPanel(Panel):
             else:
                 plot.begin(plot.view, (-1.0, 1.0))
             caption = [(with_unit(name.capitalize(), source.unit), colour)]
-            if plot is self.tremor and (clips := source.clipped.between(*plot.view)):
+            clips = source.clipped.between(*plot.view, earlier=1) if plot is self.tremor else []
+            if clips := [clip for clip in clips if clip.stop_s >= plot.view[0]]:
                 starts, stops = np.array([(clip.start_s, clip.stop_s) for clip in clips]).T
                 plot.spans(starts, stops, palette.PURPLE, 0.4)
                 caption.append(("clipped", palette.PURPLE))

@@ -28,6 +28,7 @@ class Session(QtCore.QObject):
         self.store = Store()
         self.timeline = Timeline(self.store, anchor)
         self._picked = {updates.LIMB: "", updates.LFP: ""}
+        self._suggested = ""  # the feed's LFP channel
         self._frame_due = self._figures_due = True
         self._stepped_s = self._figured_s = time.monotonic()
         self.timer = QtCore.QTimer(self)
@@ -41,9 +42,10 @@ class Session(QtCore.QObject):
         return self.store.lfp_names() if kind == updates.LFP else tuple(self.store.sources[kind])
 
     def picked_name(self, kind: str) -> str:
-        """The sensor or LFP channel on show: the user's pick while it lasts, or else the first."""
+        """The sensor or LFP channel on show: the user's pick, or the feed's, or the first."""
         names = self.names(kind)
-        return self._picked[kind] if self._picked[kind] in names else next(iter(names), "")
+        wishes = self._picked[kind], self._suggested if kind == updates.LFP else ""
+        return next((name for name in wishes if name in names), next(iter(names), ""))
 
     def picked(self, kind: str) -> Source | None:
         """What has come for the sensor or LFP channel on show."""
@@ -52,8 +54,8 @@ class Session(QtCore.QObject):
     def pick(self, kind: str, name: str) -> None:
         """Show another sensor or LFP channel."""
         before, self._picked[kind] = self.picked_name(kind), name
-        if kind == updates.LFP and name != before:
-            self.store.release_lfp(before)
+        if kind == updates.LFP:
+            self._release_unless_shown(before)
             self.feed.send(updates.Watch(name))
         self.redraw()
 
@@ -96,12 +98,19 @@ class Session(QtCore.QObject):
         self.figures.emit()
         self.frame.emit()
 
+    def _release_unless_shown(self, name: str) -> None:
+        if name != self.picked_name(updates.LFP):
+            self.store.release_lfp(name)
+
     def _take_updates(self) -> bool:
         news = self.feed.poll()
         for update in news:
             self.store.apply(update)
             if isinstance(update, updates.Restart):
                 self.timeline.restart()
+            elif isinstance(update, updates.Watch):
+                before, self._suggested = self.picked_name(updates.LFP), update.source
+                self._release_unless_shown(before)
             elif isinstance(update, updates.Close):
                 QtCore.QTimer.singleShot(0, self.close_requested.emit)
         return bool(news)

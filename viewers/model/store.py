@@ -19,6 +19,7 @@ _DRAWN_FIELDS = {
     LFP: ("frequency", "frequency_sd", "presence", "amplitude"),
 }
 _TOUCHING_S = 0.05
+_CLIPS_JOINED_S = 0.5  # a tremor reaches the rail once a cycle
 
 
 @dataclass(eq=False)
@@ -106,7 +107,7 @@ class Store:
             case updates.Movement():
                 self._add_movement(update)
             case updates.Clipped():
-                self._source(LIMB, update.source).clipped.add(update.start_s, update)
+                self._add_clipped(update)
             case updates.Forget(kind, source):
                 self.sources[kind].pop(source, None)
             case updates.Locking(source, sensor, value):
@@ -173,6 +174,14 @@ class Store:
         fields = {"power_db": picture.power_db}
         source.image = self._grown(earlier, picture.start_s, 1 / picture.step_s, fields)
         source.image_rows_hz = rows_hz
+
+    def _add_clipped(self, span: updates.Clipped) -> None:
+        spans = self._source(LIMB, span.source).clipped
+        last = spans.items[-1] if spans.items else None
+        if last and last.start_s <= span.start_s <= last.stop_s + _CLIPS_JOINED_S:
+            spans.items[-1] = replace(last, stop_s=max(last.stop_s, span.stop_s))
+        else:
+            spans.add(span.start_s, span)
 
     def _add_movement(self, span: updates.Movement) -> None:
         spans = self._source(LIMB, span.source).movement

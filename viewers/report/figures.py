@@ -15,17 +15,17 @@ from oscitrack.neo_adapters.results.model import Row, SegmentResult, SourceResul
 from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
 from oscitrack.viewers import palette
 from oscitrack.viewers.report.detail import Curves, curves_of, narrowed
+from oscitrack.viewers.spelling import unit_text
 
 _WIDTH_INCHES, _DPI = 11.0, 100
 _COLUMNS, _COLUMNS_OF_A_LONG_TRAIN = 480, 160  # spikes are noisy, so more are averaged
 _LONG_TRAIN_S = 200.0
-_UNIT_NAMES = {"1/s": "spikes/s", "m/s**2": "m/s²", "uV": "µV", "dimensionless": "no unit"}
 _TRACK_COLOUR = palette.VERMILION
 
 
 def unit_name(unit: str) -> str:
-    """A unit as people write it."""
-    return _UNIT_NAMES.get(unit, unit.replace("**2", "²").replace("g_0", "g"))
+    """A unit for a label, which says so where there is none."""
+    return unit_text(unit) or "no unit"
 
 
 def track_figure(source: SourceResult, segment: SegmentResult) -> str:

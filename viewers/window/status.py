@@ -14,7 +14,6 @@ _STATES = {
     "waiting": ("waiting for data", palette.YELLOW),
     "running": ("receiving", palette.GREEN),
     "ended": ("ended", theme.MUTED),
-    "failed": ("stopped by an error", palette.VERMILION),
 }
 
 
@@ -69,7 +68,7 @@ class StatusLine(QtWidgets.QWidget):
         word, colour = _STATES[status.state]
         if status.progress is not None:
             word, colour = "analysing", palette.SKY
-        elif not store.is_live and status.state != "failed":
+        elif not store.is_live:
             word = f"{theme.clock_text(store.now_s - store.start_s)} long"
         _say(self.light, "●", colour)
         _say(self.connection, "  ·  ".join(filter(None, (status.connection, word))), theme.TEXT)
@@ -115,8 +114,7 @@ class WaitingPage(QtWidgets.QWidget):
 
     def tell(self, status: Status) -> None:
         """Say what is being waited for, and what to check."""
-        headlines = {"ended": "Nothing to show", "failed": "That did not work"}
-        headline = headlines.get(status.state, "Waiting for data")
+        headline = "Nothing to show" if status.state == "ended" else "Waiting for data"
         self.headline.setText(headline if status.progress is None else "Analysing")
         self.connection.setText(status.connection)
         self.advice.setText(status.advice)

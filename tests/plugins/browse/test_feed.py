@@ -16,6 +16,7 @@ from oscitrack.plugins.browse.feed import BrowseFeed
 from oscitrack.plugins.browse.opening import open_subject
 from oscitrack.plugins.open_ephys.writer import write_binary_recording
 from oscitrack.viewers.updates import LFP, LIMB, SPIKES, Choice, Segments, Watch
+from tests.plugins.live.support import until
 
 
 def feed_of(data, **settings):
@@ -54,6 +55,16 @@ def test_a_recording_shows_the_same_smoothed_tracks_as_analyze(recording, result
     assert counted.tolist() == [len(recording.segments[0].spiketrains[3])]
 
 
+def test_the_channel_with_most_ripples_is_shown_until_the_user_picks(recording, drain):
+    segment = segment_of(recording.segments[0].analogsignals[0][:, [3, 0]])
+    for data in segment, ot.detect_ripples(segment.analogsignals[0]), ot.analyze(segment):
+        assert list(drain(feed_of(data)).sources[LFP]) == ["CH1"]
+    feed = feed_of(segment_of(recording.segments[0].analogsignals[0][:, [0, 3]]))
+    feed.poll()
+    feed.send(Watch("CH4"))
+    assert list(drain(feed).sources[LFP]) == ["CH4"]
+
+
 def test_the_band_trace_and_the_profiles_line_up_with_the_ripples(recording, drain):
     lfp = recording.segments[0].analogsignals[0][:, :1].time_shift(3600 * pq.s)
     source = drain(feed_of(segment_of(lfp))).sources[LFP]["CH1"]
@@ -79,7 +90,7 @@ def test_of_384_channels_only_the_watched_one_is_analysed_and_held(drain, monkey
     for name in store.lfp_names()[-20:]:
         feed.send(Watch(name))
     assert list(drain(feed, store).sources[LFP]) == ["probe 384"]
-    assert prepared == ["probe 1", "probe 384"]
+    assert prepared[1:] == ["probe 384"]
 
 
 def test_work_that_is_no_longer_wanted_is_broken_off(drain, monkeypatch):
@@ -94,9 +105,10 @@ def test_work_that_is_no_longer_wanted_is_broken_off(drain, monkeypatch):
 
     monkeypatch.setattr(recording_module.limb, "prepare", endless_at_first)
     feed = feed_of([segment_of(tone(5, 0, "first")), segment_of(tone(8, 3600, "second"))])
-    while not began.wait(0.005):
-        feed.poll()
-    feed.send(Segments((), 1))
+    try:
+        until(lambda: began.wait(0.005), feed.poll)
+    finally:
+        feed.send(Segments((), 1))
     store = drain(feed)
     assert finished == list(store.sources[LIMB]) == ["second"]
     assert (store.start_s, store.segments.index, len(store.segments.titles)) == (3600, 1, 2)

@@ -1,6 +1,7 @@
 """The window and its docks: from the command line, in a user's program, and in ephyviewer."""
 
 import gc
+import time
 
 import pytest
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -31,20 +32,24 @@ def test_the_command_shows_a_file_until_the_window_is_closed(qapp, tmp_path, mon
     rows = "".join(f"{index / 100},{index % 20 - 9.5}\n" for index in range(1000))
     (file := tmp_path / "hand.csv").write_text("time_s,acc_x\n" + rows)
     seen, timer = [], QtCore.QTimer(interval=50)
+    deadline_s = time.monotonic() + PATIENCE_MS / 1000
 
     def look():
         for window in qapp.topLevelWidgets():
-            is_ours = isinstance(window, Window) and window.isVisible()
-            if is_ours and not window.session.store.is_analysing:
+            is_ours = isinstance(window, Window) and window.windowTitle() == "hand.csv – oscitrack"
+            if is_ours and (not window.session.store.is_analysing or time.monotonic() > deadline_s):
+                timer.stop()
+                window.close_soon()  # first, so that no error below leaves it open
                 window.session.redraw()
-                seen.append((window.windowTitle(), hertz(window.tremor), window.units.isVisible()))
-                window.close()
+                seen.append((hertz(window.tremor), window.units.isVisible()))
 
     timer.timeout.connect(look)
     timer.start()
-    assert main(["view", str(file)]) == 0
-    timer.stop()
-    assert seen == [("hand.csv – oscitrack", 5.0, False)]
+    try:
+        assert main(["view", str(file)]) == 0
+    finally:
+        timer.stop()
+    assert seen == [(5.0, False)]
 
 
 def test_the_command_names_what_is_missing(tmp_path, monkeypatch, capsys):

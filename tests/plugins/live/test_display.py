@@ -13,6 +13,7 @@ from oscitrack.plugins.live.display import Display
 from oscitrack.plugins.live.replay import ReplaySource
 from oscitrack.plugins.live.window_process import Mailbox, WindowProcess
 from oscitrack.viewers import updates
+from oscitrack.viewers.model.store import Store
 from tests.plugins.live.support import follow, stretch, tremor, until
 
 
@@ -47,6 +48,27 @@ def test_every_dock_is_fed_and_only_the_watched_lfp_channel_is_sent():
     assert profiles
     for ripple in profiles:
         assert np.median(ripple.profile_hz) == pytest.approx(ripple.frequency_hz, abs=20)
+
+
+def test_until_the_user_picks_the_channel_with_most_ripples_is_sent():
+    block = ot.simulate_recording(duration=8 * pq.s)
+    segment = block.segments[0]
+    segment.analogsignals, segment.spiketrains = [segment.analogsignals[0][:, [3, 0]]], []
+    for screen, shown in (Screen(), "CH1"), (Screen(updates.Watch("CH4")), "CH4"):
+        follow(ReplaySource([block], "scene", speed=math.inf), Display(screen))
+        traces = screen.of(updates.BandTrace)
+        assert (traces[0].source, traces[-1].source) == ("CH4", shown)
+        assert screen.of(updates.Watch) == [updates.Watch("CH1")]
+
+
+def test_clipping_reaches_the_window_as_one_span():
+    screen, store, values = Screen(), Store(), tremor(4)
+    values[200:] *= 2
+    follow(stretch(values.clip(-1.2, 1.2), motion_rails=(-1.2, 1.2)), Display(screen))
+    for update in screen.updates:
+        store.apply(update)
+    [span] = store.sources[updates.LIMB]["wrist"].clipped.items
+    assert (span.start_s, span.stop_s) == pytest.approx((2.0, 4.0))
 
 
 def test_the_real_window_draws_a_track_that_is_all_nan_at_first(qtbot):

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from oscitrack.plugins.live import engine
 from oscitrack.plugins.live.source import Mark, Packet, Spike, Unit
 from oscitrack.processing.errors import InputError
 from oscitrack.viewers.updates import LIMB, SPIKES, Choice
-from tests.plugins.live.support import follow, stretch, tremor
+from tests.plugins.live.support import Scripted, follow, stretch, tremor
 
 NAMELESS = tuple(f"channel {number}" for number in (1, 2, 3))
 
@@ -63,6 +64,16 @@ def test_a_wrong_name_is_an_error_unless_the_user_can_mend_it():
     recorder = follow(stretch(tremor(1)), lfp="CH9", strict=False)
     assert "CH9" in advice_of(recorder)
     assert recorder.tracks(LIMB)
+
+
+def test_slow_tracking_is_not_taken_for_a_silent_source(monkeypatch):
+    monkeypatch.setattr(engine, "_SILENCE_S", -1.0)
+    monkeypatch.setattr(engine, "_STATUS_PERIOD_S", 0.0)
+    source = Scripted(stretch(tremor(1)))
+    source.advice = lambda: "Press Play."
+    recorder = follow(source)
+    assert "Press Play" not in advice_of(recorder)
+    assert sum(status.state == "running" for status in recorder.reports) > 5
 
 
 def test_a_stream_with_nothing_to_track_says_why():

@@ -3,6 +3,7 @@ import json
 import math
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -98,6 +99,19 @@ def test_a_failing_disk_stops_the_saving_and_not_the_tracking(tmp_path, monkeypa
         saver.close()
     with pytest.warns(ot.InputWarning, match="cut short"):
         ot.load_results(tmp_path)
+
+
+def test_a_file_that_is_locked_for_a_moment_loses_nothing(tmp_path, monkeypatch):
+    refusals, real_open = [PermissionError(errno.EACCES, "in use")] * 2, Path.open
+
+    def locked_at_first(path, mode="r", *more, **options):
+        if mode == "ab" and refusals:
+            raise refusals.pop()
+        return real_open(path, mode, *more, **options)
+
+    monkeypatch.setattr(Path, "open", locked_at_first)
+    save(tmp_path, stretch(tremor(2)))
+    assert not refusals and len(ot.load_results(tmp_path).tracks[0].frequency) == 200
 
 
 def test_a_damaged_or_newer_folder_says_so(tmp_path):

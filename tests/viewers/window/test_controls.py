@@ -93,6 +93,14 @@ def test_picking_a_channel_asks_the_feed_for_it(live, qtbot):
     assert live.ripples.picker.currentText() == "CH2"
 
 
+def test_the_feeds_channel_is_shown_until_the_user_picks(live, qtbot):
+    live.take(updates.Watch("CH3"))
+    assert live.ripples.picker.currentText() == "CH3" and not live.session.feed.controls
+    qtbot.keyClick(live.ripples.picker, Key.Key_Down)
+    live.take(updates.Watch("CH2"))
+    assert live.ripples.picker.currentText() == "CH4"
+
+
 def test_the_dialog_sends_channels_and_bands_that_make_sense(live, qtbot):
     qtbot.mouseClick(live.channels_button, LEFT_BUTTON)
     dialog = live.dialog

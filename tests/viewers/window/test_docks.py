@@ -1,7 +1,5 @@
 """What the docks show."""
 
-import time
-
 import numpy as np
 import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -162,16 +160,16 @@ def test_drawing_goes_on_after_tracks_with_no_usable_value(open_window, value):
 
 
 def test_at_ten_times_real_speed_it_keeps_drawing_and_shows_its_lag(open_window, stream, qtbot):
-    window, began_s, frames = open_window(*stream.opening()), time.monotonic(), []
+    window, frames = open_window(*stream.opening()), []
 
     def poll():
         late = Status("a fast replay", lag_s=2.5, lost_s=0.02)
-        return [*stream.until(10 * (time.monotonic() - began_s)), late]
+        return [*stream.until(stream.now_s + window.session.timer.interval() / 100), late]
 
     window.session.feed.poll = poll
     window.session.frame.connect(lambda: frames.append(window.session.timeline.stop_s))
     qtbot.waitUntil(lambda: len(frames) > 20 and "2.5" in window.status.lag.text(), timeout=60_000)
-    assert frames[-1] == stream.now_s and frames == sorted(frames)
+    assert frames[-1] == pytest.approx(stream.now_s) and frames == sorted(frames)
     assert (window.status.lag.text(), window.status.lost.text()) == ("lag 2.5 s", "lost 20 ms")
     assert theme.WARNING in window.status.lag.styleSheet()
 

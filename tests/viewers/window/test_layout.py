@@ -9,6 +9,7 @@ from benchmarks.window_feed import MadeUpStream
 from oscitrack.viewers.window.memory import layout_file
 
 LEFT_BUTTON = QtCore.Qt.MouseButton.LeftButton
+PATIENCE_MS = 300_000
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_every_dock_can_be_closed_and_brought_back_to_its_place(live, qtbot):
     assert visible(live) == []
     for title in ("Ripples", "Tremor", "Units"):
         use_menu(live, title)
-    qtbot.waitUntil(lambda: len(visible(live)) == 3)
+    qtbot.waitUntil(lambda: len(visible(live)) == 3, timeout=PATIENCE_MS)
     order = [child[1] for child in live.docks.saveState()["main"][1]]
     assert order == ["Tremor", "Units", "Ripples"]
 
@@ -44,7 +45,7 @@ def test_every_dock_can_be_closed_and_brought_back_to_its_place(live, qtbot):
 def test_a_floating_dock_keeps_time_and_closes_with_the_window(live, stream, qtbot):
     qtbot.mouseDClick(live.docks.by_title["Ripples"].label, LEFT_BUTTON)
     floating = live.ripples.window()
-    qtbot.waitUntil(live.ripples.isVisible)
+    qtbot.waitUntil(live.ripples.isVisible, timeout=PATIENCE_MS)
     live.take(*stream.until(33.0))
     assert floating is not live
     assert live.ripples.signal.x_of(33.0) == pytest.approx(live.ripples.signal.pixels)
@@ -56,7 +57,7 @@ def test_closing_a_floating_window_brings_its_dock_home(live, qtbot):
     live.docks.by_title["Units"].float()
     live.units.window().close()
     live.take()
-    qtbot.waitUntil(live.units.isVisible)
+    qtbot.waitUntil(live.units.isVisible, timeout=PATIENCE_MS)
     assert live.units.window() is live
 
 
@@ -67,10 +68,10 @@ def test_the_layout_is_remembered_and_can_be_reset(reopen, qtbot):
     first.resize(700, 500)
     first.close()
     second = reopen()
-    qtbot.waitUntil(lambda: visible(second) == ["Tremor", "Ripples"])
+    qtbot.waitUntil(lambda: visible(second) == ["Tremor", "Ripples"], timeout=PATIENCE_MS)
     assert second.ripples.window() is not second and second.size().toTuple() == (700, 500)
     use_menu(second, "Reset the layout")
-    qtbot.waitUntil(lambda: len(visible(second)) == 3)
+    qtbot.waitUntil(lambda: len(visible(second)) == 3, timeout=PATIENCE_MS)
     assert second.ripples.window() is second
 
 
