@@ -112,7 +112,7 @@ def test_a_long_channel_is_thinned_as_it_is_tracked_and_loses_no_episode(monkeyp
     np.testing.assert_allclose(kept.frequency.magnitude, every, rtol=1e-4)
     expected = ot.summarize_tremor(whole)[0]
     for key in ("stop_s", "analyzed_s", "present_s", "episode_count", "median_frequency_hz"):
-        assert row[key] == pytest.approx(expected[key], rel=1e-4)
+        assert row[key] == pytest.approx(expected[key])
     if method is None:
         assert len(kept.episodes) > 5
         for name in ("times", "durations"):
