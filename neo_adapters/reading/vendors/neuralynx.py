@@ -51,7 +51,12 @@ def _folder(folder: Path, chosen: list[Path]) -> neo.Block:
 
 
 def _records(path: Path) -> DiskArray:
-    return DiskArray.filling(path, np.uint8, _RECORD_BYTES[path.suffix.lower()], _HEADER_BYTES)
+    suffix = path.suffix.lower()
+    size = _RECORD_BYTES[suffix]
+    if suffix in (".nse", ".nst", ".ntt"):  # a waveform may have more than the usual 32 samples
+        stated = re.search(rb"-RecordSize\s+([1-9]\d{1,4})\b", head(path, _HEADER_BYTES))
+        size = int(stated[1]) if stated else size
+    return DiskArray.filling(path, np.uint8, size, _HEADER_BYTES)
 
 
 def _stamps(path: Path, count: int | None = None) -> Array:
@@ -93,6 +98,12 @@ def _source(
     rate_hz = _true_rate(float(stated), times, counts)
     samples = record_field(records, 20, "<i2", _SAMPLES)
     fragments = packet_fragments(samples, times, np.arange(len(times)) * _SAMPLES, counts, rate_hz)
+    delay_us = next((text for key, text in header.items() if key.startswith("DspFilterDelay")), "0")
+    if header.get("DspDelayCompensation") == "Disabled" and delay_us.strip("0"):
+        notify(
+            f"Some channels of {records.path.parent.name} were recorded without delay "
+            f"compensation, and lag by {delay_us} µs. This was not corrected."
+        )
     sign = -1 if header.get("InputInverted") == "True" else 1
     limit = int(header.get("ADMaxValue", 32767))
     gain = sign * float(header["ADBitVolts"].split()[0]) * 1e6

@@ -108,3 +108,17 @@ def test_a_channel_goes_on_in_a_second_file_that_is_cut_short(tmp_path, opened):
     path.write_bytes(path.read_bytes()[:-10])
     (signal,) = opened.segment(tmp_path).analogsignals
     assert signal.shape == (7 * 512, 1) and "cut short" in opened.notices
+
+
+def test_spikes_with_longer_waveforms(tmp_path, opened):
+    layout = [*SPIKES[:3], ("rest", "V160")]
+    write(tmp_path / "SE1.nse", layout, np.arange(7) / 2, "-RecordSize 176\r\n", cell=1)
+    (train,) = opened.segment(tmp_path).spiketrains
+    np.testing.assert_allclose(train.magnitude, np.arange(7) / 2)
+
+
+def test_a_filter_delay_that_was_not_compensated_is_reported(tmp_path, opened):
+    header = "-ADBitVolts 1e-6\r\n-DspDelayCompensation Disabled\r\n-DspFilterDelay_µs 3984\r\n"
+    write(tmp_path / "CSC1.ncs", SAMPLES, np.arange(8) / 4, header, rate=2048, count=512)
+    opened(tmp_path)
+    assert "lag by 3984 µs" in opened.notices
