@@ -1,12 +1,13 @@
 """The layout of a results file, format version 1.
 
 A Block holds one segment of the recording, with a Segment for each source: NixIO links every
-epoch to every signal of its Segment, which would take hours for hundreds of units. What Neo has
-no object for (tables, parameters with their exact types, pictures) stands in further NIX arrays,
-which Neo passes over.
+epoch to every signal of its Segment, which would take hours for hundreds of units. A bundle of
+many like sources has two, for its signals and for the rest. What Neo has no object for (tables,
+parameters with their exact types, pictures) stands in further NIX arrays, which Neo passes over.
 """
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ import quantities as pq
 from neo.io import NixIO
 
 from oscitrack.neo_adapters.results.atomic import try_room
+from oscitrack.neo_adapters.results.bundles import bundles_of, joined, parted
 from oscitrack.neo_adapters.results.grouping import group_objects, segment_of
 from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
 from oscitrack.processing.errors import InputError
@@ -30,12 +32,16 @@ _EXTRA = "oscitrack.extra"
 _DESCRIPTION = "oscitrack-description"
 # A NIX property takes milliseconds and kilobytes, so only these stand on a track's lesser fields.
 _ON_EVERY_OBJECT = ("kind", "source", "field", "method", "oscitrack_version")
-_BYTES_OF_A_PROPERTY, _PROPERTIES_OF_A_CHANNEL = 4000, 10  # on the safe side
+# Room in the file, on the safe side, with an array and an object counted as so many properties.
+_BYTES_OF_A_PROPERTY, _PROPERTIES_OF_AN_ARRAY, _PROPERTIES_OF_AN_OBJECT = 4000, 4, 6
 
 
 def write_layout(results: Results, path: Path) -> None:
     """Write the file. The results are left as they were."""
-    blocks = [(_block_of(segment), _extras_of(results, segment)) for segment in results.segments]
+    blocks = []
+    for segment in results.segments:
+        bundles = bundles_of([_objects_of(source) for source in segment.sources])
+        blocks.append((_block_of(segment, bundles), _extras_of(results, segment, bundles)))
     try_room(path, sum(_most_bytes(*parts) for parts in blocks))  # HDF5 crashes on a full disk
     with NixIO(str(path), mode="ow") as io:
         for number, (block, extras) in enumerate(blocks):
@@ -44,17 +50,35 @@ def write_layout(results: Results, path: Path) -> None:
                 io.nix_file.blocks[number].create_data_array(name, _EXTRA, data=array)
 
 
-def _block_of(segment: SegmentResult) -> neo.Block:
+def _block_of(segment: SegmentResult, bundles: list[list[int]]) -> neo.Block:
     block = neo.Block(name=segment.title, format_version=FORMAT_VERSION)
-    groups = [(source.source, _objects_of(source)) for source in segment.sources]
-    for name, objects in [*groups, ("marks", segment.marks)]:
+    groups = [group for each in bundles for group in _groups([segment.sources[i] for i in each])]
+    for name, objects in [*groups, ("marks", map(_bare_copy, segment.marks))]:
         block.segments.append(neo_segment := neo.Segment(name=name))
-        neo_segment.add(*map(_bare_copy, objects))
+        neo_segment.add(*objects)
     return block
 
 
-def _extras_of(results: Results, segment: SegmentResult) -> dict[str, Array]:
-    text = json.dumps(_describe(results, segment), default=_plain).encode()
+def _groups(bundle: list[SourceResult]) -> list[tuple[str, list[Any]]]:
+    """The name and the objects of each of a bundle's Segments."""
+    copies = [list(map(_bare_copy, _objects_of(source))) for source in bundle]
+    if len(bundle) == 1:
+        return [(bundle[0].source, copies[0])]
+    name = f"{bundle[0].source} to {bundle[-1].source}"
+    signals: list[Any] = []
+    others: list[Any] = []
+    for items in zip(*copies, strict=True):
+        if isinstance(items[0], neo.SpikeTrain):
+            others += items
+        else:
+            (others if isinstance(items[0], neo.Epoch) else signals).append(joined(items, name))
+    return [(name, signals), (name, others)]
+
+
+def _extras_of(
+    results: Results, segment: SegmentResult, bundles: list[list[int]]
+) -> dict[str, Array]:
+    text = json.dumps({**_describe(results, segment), "bundles": bundles}, default=_plain).encode()
     extras = {_DESCRIPTION: np.frombuffer(text, np.uint8)}
     for index, source in enumerate(segment.sources):
         extras |= {f"{index}-{name}": array for name, array in _arrays_of(source).items()}
@@ -62,13 +86,12 @@ def _extras_of(results: Results, segment: SegmentResult) -> dict[str, Array]:
 
 
 def _most_bytes(block: neo.Block, extras: dict[str, Array]) -> int:
-    arrays, properties = list(extras.values()), _PROPERTIES_OF_A_CHANNEL * (len(extras) + 2)
+    arrays, properties = list(extras.values()), _PROPERTIES_OF_AN_ARRAY * (len(extras) + 10)
     for item in block.data_children_recur:
         arrays += [item, *item.array_annotations.values()]
         arrays += [item.durations, item.labels] if isinstance(item, neo.Epoch) else []
-        channels = item.shape[1] if item.ndim == 2 else 2
-        properties += _PROPERTIES_OF_A_CHANNEL * channels + len(item.annotations)
-        properties += len(item.array_annotations)
+        properties += _PROPERTIES_OF_AN_ARRAY * (item.shape[1] if item.ndim == 2 else 4)
+        properties += _PROPERTIES_OF_AN_OBJECT + len(item.annotations) + len(item.array_annotations)
     # A text cell is stored with some 40 bytes round it, and chunks are not filled to the brim.
     data = sum(array.nbytes + 40 * array.size * (array.dtype.kind in "SU") for array in arrays)
     return int(1.2 * data) + properties * _BYTES_OF_A_PROPERTY
@@ -152,6 +175,8 @@ def _attributes(item: Any, *names: str) -> dict[str, Any]:
 def _describe_object(item: Any) -> dict[str, Any]:
     """What NixIO would blur: it turns a list of one into a number, and forgets empty types."""
     described: dict[str, Any] = {
+        "name": item.name,
+        "length": len(item),
         "annotations": {k: v for k, v in item.annotations.items() if k != "nix_name"},
         "dtypes": {name: values.dtype.str for name, values in item.array_annotations.items()},
     }
@@ -167,8 +192,24 @@ def _plain(value: Any) -> Any:
     return str(value)
 
 
-def _restore(segment: neo.Segment, described: list[dict[str, Any]]) -> list[Any]:
-    objects = [*segment.analogsignals, *segment.epochs, *segment.spiketrains]
+def _objects_in(segment: neo.Segment) -> list[Any]:
+    return [*segment.analogsignals, *segment.epochs, *segment.spiketrains]
+
+
+def _unbundled(segments: Iterator[neo.Segment], described: list[list[Any]]) -> list[list[Any]]:
+    """The stored objects of each source of the next bundle, given those objects' descriptions."""
+    if len(described) == 1:
+        return [_objects_in(next(segments))]
+    signals, others = next(segments), next(segments)
+    columns = [
+        parted(whole, [objects[place]["length"] for objects in described])
+        for place, whole in enumerate([*signals.analogsignals, *others.epochs])
+    ]
+    columns += [list(others.spiketrains)] if len(others.spiketrains) else []
+    return list(map(list, zip(*columns, strict=True)))
+
+
+def _restore(objects: list[Any], described: list[dict[str, Any]]) -> list[Any]:
     return [_restored(item, about) for item, about in zip(objects, described, strict=True)]
 
 
@@ -179,26 +220,33 @@ def _restored(stored: Any, description: dict[str, Any]) -> Any:
         with suppress(LookupError):  # a user's own unit, unknown to this process
             units = pq.Quantity(1.0, description["units"])
         rate = description["rate_hz"] * pq.Hz
-        item = neo.AnalogSignal(
-            stored.magnitude, units, t_start=stored.t_start, sampling_rate=rate, name=stored.name
-        )
-    item.segment, item.annotations = None, description["annotations"]
+        item = neo.AnalogSignal(stored.magnitude, units, t_start=stored.t_start, sampling_rate=rate)
+    item.segment, item.name, item.annotations = (
+        None,
+        description["name"],
+        description["annotations"],
+    )
     for name, dtype in description["dtypes"].items():
         item.array_annotations[name] = np.asarray(stored.array_annotations[name], dtype)
     return item
 
 
 def _segment_from(described: dict[str, Any], block: neo.Block, arrays: Any) -> SegmentResult:
-    *stored_sources, stored_marks = block.segments
+    segments = iter(block.segments)
+    stored: dict[int, list[Any]] = {}
+    for bundle in described["bundles"]:
+        objects = _unbundled(segments, [described["sources"][i]["objects"] for i in bundle])
+        stored.update(zip(bundle, objects, strict=True))
     segment = SegmentResult(**described["segment"])
-    segment.marks = _restore(stored_marks, described["marks"])
-    for index, (stored, about) in enumerate(zip(stored_sources, described["sources"], strict=True)):
+    segment.marks = _restore(_objects_in(next(segments)), described["marks"])
+    for index, about in enumerate(described["sources"]):
         source = SourceResult(about["kind"], about["source"], rows=about["rows"])
-        for part in group_objects(_restore(stored, about["objects"])):
+        own = _restore(stored[index], about["objects"])
+        for part in group_objects(own):
             for name in ("track", "ripples", "movement"):
                 if getattr(part, name) is not None:
                     setattr(source, name, getattr(part, name))
-        source.spikes = next(iter(stored.spiketrains), None)
+        source.spikes = next((item for item in own if isinstance(item, neo.SpikeTrain)), None)
         if about["spectrogram"]:
             power_db = arrays[f"{index}-spectrogram"][:]
             source.spectrogram = Spectrogram(power_db, **about["spectrogram"])

@@ -12,7 +12,7 @@ from oscitrack.viewers.report import figures
 from oscitrack.viewers.report.columns import table_of
 
 _KINDS = {"limb_tremor": "Limb tremor", "spike_tremor": "Units", "lfp_rhythm": "LFP and ripples"}
-_DRAWN_OF_A_KIND = 64
+_DRAWN_OF_A_KIND = 32  # a figure takes a fifth of a second and 80 kB
 _OVERVIEW_ROWS = 1000
 _WHOLE_RECORD = ("start_s", "stop_s", "analyzed_s")
 _NOT_PARAMETERS = {"kind", "source", "field", "oscitrack_version"}

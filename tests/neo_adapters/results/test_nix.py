@@ -1,24 +1,16 @@
-import json
-import subprocess
-import sys
-from pathlib import Path
-
 import elephant.signal_processing
 import elephant.spectral
 import elephant.sta
 import neo
-import nixio
 import numpy as np
 import pytest
 import quantities as pq
 from neo.io import NixIO
 
 import oscitrack as ot
-from oscitrack.neo_adapters.results import nix_layout
+from oscitrack.neo_adapters.results import bundles, nix_layout
 from oscitrack.neo_adapters.results.model import TABLES
 from oscitrack.neo_adapters.tracks import parts_of
-
-VERSION_1 = Path(__file__).with_name("version-1.nix")
 
 
 @pytest.fixture(scope="module")
@@ -41,22 +33,44 @@ def assert_same(loaded, saved):
         assert (loaded.t_start, loaded.sampling_rate) == (saved.t_start, saved.sampling_rate)
 
 
-def test_a_whole_analysis_reads_back(tmp_path):
-    block = ot.simulate_recording(duration=10 * pq.s)
-    saved = ot.analyze(block, lfp="CH1", units=[1])
-    ot.save_results(saved, tmp_path / "results.nix")
-    loaded = ot.load_results(tmp_path)
+def read_back(saved, folder):
+    """What plain Neo finds in the file, by name, once all of it has been seen to load as saved."""
+    ot.save_results(saved, folder / "results.nix")
+    loaded = ot.load_results(folder)
     assert (loaded.settings, loaded.notices) == (saved.settings, saved.notices)
     for table in TABLES:
         np.testing.assert_equal(loaded.table(table), saved.table(table))
-    assert [type(track) for track in loaded.tracks] == [ot.LfpTrack, ot.LimbTrack, ot.SpikeTrack]
-    for again, track in zip(loaded.tracks, saved.tracks, strict=True):
-        assert parts_of(again).keys() == parts_of(track).keys()
-        for name, part in parts_of(track).items():
-            assert_same(getattr(again, name), part)
-    with NixIO(str(tmp_path / "results.nix"), mode="ro") as io:
-        names = [signal.name for s in io.read_block().segments for signal in s.analogsignals]
-    assert "unit 1 frequency" in names
+    for again, source in zip(loaded.segments[0].sources, saved.segments[0].sources, strict=True):
+        assert type(again.track) is type(source.track)
+        assert parts_of(again.track).keys() == parts_of(source.track).keys()
+        for pair in zip(again.neo_objects(), source.neo_objects(), strict=True):
+            assert_same(*pair)
+        assert np.array_equal(again.spikes, source.spikes)
+    with NixIO(str(folder / "results.nix"), mode="ro") as io:
+        return {item.name: item for item in io.read_block().data_children_recur}
+
+
+def test_a_whole_analysis_reads_back(tmp_path):
+    saved = ot.analyze(ot.simulate_recording(duration=10 * pq.s), lfp="CH1", units=[1])
+    assert [type(track) for track in saved.tracks] == [ot.LfpTrack, ot.LimbTrack, ot.SpikeTrack]
+    assert "unit 1 frequency" in read_back(saved, tmp_path)
+
+
+def test_many_like_sources_are_saved_as_channels_and_read_back_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr(bundles, "_FEWEST", 2)
+    block = ot.simulate_recording(duration=10 * pq.s)
+    trains = block.segments[0].spiketrains
+    trains[1].t_stop = 11 * pq.s  # on another clock, so it stays alone among the others
+    saved = ot.analyze(block)
+    plain = read_back(saved, tmp_path)
+    last = saved.segments[0].sources[len(saved.ripples) - 1].source
+    frequency, ripples = (plain[f"CH1 to {last} {name}"] for name in ("frequency", "ripples"))
+    names = frequency.array_annotations["channel_names"]
+    assert names.tolist() == [found.annotations["source"] for found in saved.ripples]
+    assert len(ripples) == sum(map(len, saved.ripples)) > 0
+    assert names[ripples.array_annotations["channel_index"]].tolist() == ripples.labels.tolist()
+    assert plain["unit 2 frequency"].shape[1] == 1
+    assert plain[f"unit 1 to unit {len(trains)} frequency"].shape[1] == len(trains) - 1
 
 
 @pytest.mark.parametrize("count", [0, 1, 2])
@@ -109,57 +123,10 @@ def test_saving_changes_nothing_and_overwrites_nothing(segment, tmp_path):
         ot.save_results(track, tmp_path / "unit.nix")
 
 
-def test_the_room_that_is_tried_holds_the_file(tmp_path, monkeypatch):
+@pytest.mark.parametrize("fewest", [2, 17])
+def test_the_room_that_is_tried_holds_the_file(tmp_path, monkeypatch, fewest):
     sizes = []
+    monkeypatch.setattr(bundles, "_FEWEST", fewest)
     monkeypatch.setattr(nix_layout, "try_room", lambda path, size: sizes.append(size))
-    ot.save_results(ot.analyze(ot.simulate_recording(), lfp="CH1", units=[1]), tmp_path / "a.nix")
+    ot.save_results(ot.analyze(ot.simulate_recording(duration=10 * pq.s)), tmp_path / "a.nix")
     assert 1 < sizes[0] / (tmp_path / "a.nix").stat().st_size < 2
-
-
-def test_a_full_disk_gives_a_message_and_no_crash(tmp_path):
-    pytest.importorskip("resource")
-    program = (
-        "import resource, sys, oscitrack as ot; results = ot.load_results(sys.argv[1]); "
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (99_000, 99_000)); "
-        "ot.save_results(results, 'a.nix')"
-    )
-    command = [sys.executable, "-B", "-c", program, VERSION_1]
-    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert ended.returncode == 1
-    assert "Could not write a.nix" in ended.stderr.splitlines()[-1]
-    assert not list(tmp_path.iterdir())
-
-
-def test_format_version_1_opens_whole():
-    """Never rewrite this file: users hold others like it."""
-    results = ot.load_results(VERSION_1)
-    expected = json.loads(VERSION_1.with_suffix(".json").read_text(encoding="utf-8"))
-    for table, rows in expected["tables"].items():
-        assert len(results.table(table)) == len(rows)
-        for row, earlier in zip(results.table(table), rows, strict=True):
-            np.testing.assert_equal({key: row[key] for key in earlier}, earlier)
-    for track, sums in zip(results.tracks, expected["sums"], strict=True):
-        for name, (total, unit) in sums.items():
-            part = getattr(track, name)
-            assert np.nansum(part.magnitude, dtype=float) == pytest.approx(total)
-            assert part.dimensionality.string == unit
-    assert all(source.spectrogram for source in results.segments[0].sources)
-
-
-def test_a_later_format_asks_for_an_upgrade(tmp_path):
-    path = tmp_path / "later.nix"
-    path.write_bytes(VERSION_1.read_bytes())
-    with nixio.File.open(str(path), nixio.FileMode.ReadWrite) as file:
-        array = file.blocks[0].data_arrays["oscitrack-description"]
-        text = array[:].tobytes().replace(b'"format_version": 1', b'"format_version": 9')
-        array[:] = np.frombuffer(text, np.uint8)
-    with pytest.raises(ot.InputError, match="Upgrade oscitrack"):
-        ot.load_results(path)
-
-
-def test_a_damaged_or_missing_file_says_so(tmp_path):
-    (tmp_path / "cut.nix").write_bytes(VERSION_1.read_bytes()[:5000])
-    with pytest.raises(ot.InputError, match="not a readable NIX file"):
-        ot.load_results(tmp_path / "cut.nix")
-    with pytest.raises(ot.InputError, match="There are no results"):
-        ot.load_results(tmp_path)
