@@ -42,6 +42,7 @@ def python_interface():
 def class_interface(name, item):
     fields = getattr(item, "_fields", None) or getattr(item, "__dataclass_fields__", {})
     is_record = dataclasses.is_dataclass(item) or issubclass(item, tuple | BaseException)
+    fields = [field for field in fields if (name, field) != ("Results", "segments")]  # private
     yield name, dict.fromkeys(fields, "field") if is_record else parameters_of(item)
     for member, value in inspect.getmembers(item, lambda value: not inspect.isbuiltin(value)):
         if inspect.isfunction(value) and not member.startswith("_"):

@@ -93,6 +93,11 @@ class Results:
     version : str
         The version of oscitrack that made the results.
 
+    Notes
+    -----
+    Take results from `tracks`, `ripples`, `movement` and `table`. The list ``segments`` behind
+    them is private, and may change.
+
     Examples
     --------
     >>> import oscitrack as ot, quantities as pq

@@ -1,7 +1,8 @@
 """Ripple detection for a stream."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,33 @@ from oscitrack.processing.lfp.onsets import OnsetFinder
 _EXAMINED_FOR_A_CHANNEL_CYCLE = 1 / 50
 
 
-class Onset(NamedTuple):
-    """The first sign of a ripple. ``time_s`` is that of the newest input that it rests on."""
+@dataclass(frozen=True)
+class Onset:
+    """The first sign of a ripple, from `CausalRippleDetector`.
+
+    Attributes
+    ----------
+    channel_index : int
+        The column that it is on.
+    time_s : float
+        The time of the newest input that it rests on, in seconds after the detector's first.
+    """
 
     channel_index: int
     time_s: float
 
 
-class Detections(NamedTuple):
-    """What one block brought: onsets, finished ripples, and finished candidates that are none."""
+@dataclass(frozen=True)
+class Detections:
+    """What one block brought to a `CausalRippleDetector`.
+
+    Attributes
+    ----------
+    onsets : list of Onset
+        The first signs of ripples, in order of time.
+    ripples, rejected : list of Ripple
+        The candidates that have ended: those that are ripples, and those that are not.
+    """
 
     onsets: list[Onset]
     ripples: list[Ripple]

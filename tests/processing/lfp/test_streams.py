@@ -30,9 +30,8 @@ def ragged(values):
 def detected(blocks, channels=2, **options):
     detector = ot.CausalRippleDetector(RATE, channels, **options)
     parts = [*map(detector.process, blocks), detector.finish()]
-    onsets, ripples, _ = (
-        [item for part in kind for item in part] for kind in zip(*parts, strict=True)
-    )
+    onsets = [onset for part in parts for onset in part.onsets]
+    ripples = [ripple for part in parts for ripple in part.ripples]
     return onsets, sorted(ripples, key=lambda ripple: (ripple.channel_index, ripple.start_s))
 
 
