@@ -62,7 +62,7 @@ def fit(frames: np.ndarray, fill: np.ndarray, truth: np.ndarray, epochs: int) ->
         order, total = random.permutation(len(truth)), 0.0
         for batch in range(batches):
             rows, step = order[batch * _BATCH : (batch + 1) * _BATCH], epoch * batches + batch + 1
-            features = scorer.features(frames[rows].astype("f4"), fill[rows])
+            features = scorer.features(frames[rows].astype("f4"), fill[rows]).T
             loss, gradients = _gradients(layers, features, right[rows])
             rate = _RATE * min(step / 100, 1 - step / (epochs * batches))
             for array, moment, gradient in zip(parameters, moments, gradients, strict=True):

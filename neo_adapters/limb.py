@@ -16,8 +16,9 @@ from oscitrack.processing.checks import Band, check_choice
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Estimate, arrays_of
 from oscitrack.processing.limb.causal import CausalLimbTracker
+from oscitrack.processing.limb.fields import FIELDS, as_estimate
 from oscitrack.processing.limb.papers.methods import METHODS, track_by_paper
-from oscitrack.processing.limb.tracker import FIELDS, as_estimate, track_smoothed
+from oscitrack.processing.limb.tracker import track_smoothed
 
 
 def track_limb_tremor(

@@ -16,7 +16,8 @@ from oscitrack.processing.checks import Band, check_duration
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb import scale
-from oscitrack.processing.limb.clipping import clipped_runs, merge_runs
+from oscitrack.processing.limb.clipping import clipped_runs, joined_runs
+from oscitrack.processing.runs import merged
 
 _SI_UNITS = {
     "accelerometer": pq.m / pq.s**2,
@@ -25,7 +26,6 @@ _SI_UNITS = {
     "position": pq.m,
 }
 _ANGLES = (pq.rad, pq.deg, pq.mrad)
-_CLIPS_JOINED_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def prepare_motion(
     clipped = watch.stretches()
     if len(clipped):
         names = ", ".join(raw.channel_names[axis] for axis in np.unique(clipped[:, 2]).astype(int))
-        total_s = np.diff(merge_runs(clipped[:, :2], 0)).sum()
+        total_s = np.diff(merged(clipped[:, :2])).sum()
         notify(
             f"{source!r} is clipped on {names} for {total_s:.3g} s. The amplitude is unreliable "
             "there: see the track's 'clipped' epochs."
@@ -151,22 +151,25 @@ class _ClipWatch:
     def __init__(self, signal: LazySignal) -> None:
         self._signal = signal
         low, high = (signal.annotations.get(name) for name in ("rail_low", "rail_high"))
-        self._rails = None if low is None or high is None else (float(low), float(high))
+        self._rails: list[Any] = [None] * signal.shape[1]
+        if low is not None and high is not None and signal.gain.all():
+            stored = (np.array([[float(low)], [float(high)]]) - signal.offset) / signal.gain
+            self._rails = [tuple(pair) for pair in np.sort(stored.T).tolist()]
         self._runs: list[list[Array]] = [[np.empty((0, 2), int)] for _ in range(signal.shape[1])]
 
     def read_stored(self, start: int, stop: int, columns: Array) -> Array:
         signal = self._signal
         stored = signal.read_stored(start, stop, columns)
         for axis, column in zip(columns, stored.T, strict=True):
-            values = column * signal.gain[axis] + signal.offset[axis]
-            runs = clipped_runs(values, signal.rate_hz, self._rails)
-            self._runs[axis].append(start + merge_runs(runs, _CLIPS_JOINED_S * signal.rate_hz))
+            runs = clipped_runs(column, signal.rate_hz, self._rails[axis])
+            if len(runs):
+                self._runs[axis].append(start + joined_runs(runs, signal.rate_hz))
         return stored
 
     def stretches(self) -> Array:
         rate_hz, rows = self._signal.rate_hz, []
         for axis, found in enumerate(self._runs):
-            runs = merge_runs(np.concatenate(found), _CLIPS_JOINED_S * rate_hz)
+            runs = joined_runs(np.concatenate(found), rate_hz)
             rows.append(np.column_stack([runs / rate_hz, np.full(len(runs), axis)]))
         every = np.concatenate(rows)
         return every[np.argsort(every[:, 0], kind="stable")]

@@ -6,8 +6,8 @@ import numpy as np
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
-from oscitrack.processing.limb.ridge import decaying_sums
 from oscitrack.processing.limb.scale import MOST_AXES
+from oscitrack.processing.limb.sums import decaying_sums
 
 _AXIS_S = 0.7
 _HOLD_S = 0.3
@@ -18,14 +18,16 @@ _SQUARINGS = 4
 @kernel
 def step_means(
     values: Array, carrier: Array, regressors: Array, weights: Array, residual: Array, size: int
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """Means over each step of ``size`` samples.
 
     Returns the fundamental's weights and the residual at the carrier, as real and imaginary
-    parts shaped (steps, 3, 4); the carrier's phase; and the share of samples that are not lost.
+    parts shaped (steps, 3, 4); the carrier's phase; the share of samples that are not lost; and
+    two rows of powers: the fundamental's (NaN where lost), and the harmonic's with the residual.
     """
     steps = -(-len(values) // size)
     means, phase, share = np.zeros((steps, MOST_AXES, 4)), np.zeros(steps), np.zeros(steps)
+    powers = np.zeros((2, steps))
     for step in range(steps):
         first, count = step * size, 0
         stop = min(first + size, len(values))
@@ -35,17 +37,23 @@ def step_means(
                 continue
             count += 1
             for axis in range(MOST_AXES):
+                other = residual[index, axis]
                 for part in range(2):
                     means[step, axis, part] += weights[index, axis, part]
                     means[step, axis, 2 + part] += (
                         2 * residual[index, axis] * regressors[index, part]
                     )
+                    other += weights[index, axis, 2 + part] * regressors[index, 2 + part]
+                powers[1, step] += other * other
+        gain = 1 / max(count, 1)
+        powers[0, step], powers[1, step] = 0.0 if count else np.nan, gain * powers[1, step]
         for axis in range(MOST_AXES):
             for part in range(4):
-                means[step, axis, part] /= max(count, 1)
+                means[step, axis, part] *= gain
+            powers[0, step] += (means[step, axis, 0] ** 2 + means[step, axis, 1] ** 2) / 2
         # A last step that is cut short has its phase at another time than the rest.
         share[step] = count / size if stop - first == size else 0.0
-    return means, phase, share
+    return means, phase, share, powers
 
 
 @kernel

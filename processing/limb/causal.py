@@ -10,7 +10,8 @@ from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.filters.decimation import Decimator
 from oscitrack.processing.limb import scale
-from oscitrack.processing.limb.tracker import FIELDS, Stages, as_estimate, three_axes
+from oscitrack.processing.limb.fields import FIELDS, as_estimate
+from oscitrack.processing.limb.tracker import Stages, three_axes
 
 LONGEST_LAG_S = 10.0
 

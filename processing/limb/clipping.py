@@ -3,57 +3,71 @@
 import numpy as np
 
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.runs import true_runs
+from oscitrack.processing.runs import merged, true_runs
 
 _FEWEST_VISITS = 3
 _FLAT_SAMPLES, _FLAT_S = 3, 0.01
+_JOINED_S = 0.5
 _MANY_LEVELS = 100
 _NEAR = 0.02  # of the range
 _RAIL_TOLERANCE = 1e-4  # of the distance between the rails: a few counts of a 16-bit converter
 
 
-def clipped_runs(values: Array, rate_hz: float, rails: tuple[float, float] | None = None) -> Array:
+def clipped_runs(stored: Array, rate_hz: float, rails: tuple[float, float] | None = None) -> Array:
     """Start and stop of each clipped run in one axis, shaped (runs, 2), in no order.
 
-    A value is clipped at a known rail, or at an extreme on which the samples pile up.
+    A value is clipped at a known rail, or at an extreme on which the samples pile up. Values and
+    rails may be in a converter's counts.
     """
+    values = np.ascontiguousarray(stored, np.result_type(stored.dtype, np.float32))
+    ends = (
+        float(np.fmin.reduce(values, initial=np.inf)),
+        float(np.fmax.reduce(values, initial=-np.inf)),
+    )
     found = [np.empty((0, 2), int)]
-    for sign, rail in zip((-1, 1), rails or (None, None), strict=True):
-        upward = sign * values
-        top = np.fmax.reduce(upward, initial=-np.inf)
-        if rails and rail is not None:
-            limit = sign * rail - _RAIL_TOLERANCE * (rails[1] - rails[0])
-            if top >= limit:
-                found.append(true_runs(upward >= limit))
+    for side, sign in enumerate((-1, 1)):
+        if rails:
+            limit = rails[side] - sign * _RAIL_TOLERANCE * (rails[1] - rails[0])
+            if sign * ends[side] >= sign * limit:
+                found.append(true_runs(_beyond(values, sign, limit)))
                 continue
-        if np.isfinite(top):
-            found.append(_pile_up(upward, top, rate_hz))
+        if np.isfinite(ends[side]):
+            least_step = 1.0 if stored.dtype.kind in "iu" else 0.0
+            found.append(_pile_up(values, sign, ends[side], ends[1] - ends[0], least_step, rate_hz))
     return np.concatenate(found)
 
 
-def merge_runs(runs: Array, closest: float) -> Array:
-    """Sort runs, and join those that lie within ``closest`` of each other."""
-    if not len(runs):
-        return runs
-    starts, stops = runs[np.argsort(runs[:, 0])].T
-    stops = np.maximum.accumulate(stops)
-    apart = starts[1:] - stops[:-1] > closest
-    return np.column_stack([starts[np.r_[True, apart]], stops[np.r_[apart, True]]])
+def joined_runs(runs: Array, rate_hz: float) -> Array:
+    """Sort clipped runs, and join those of successive swings into one stretch."""
+    reach = np.array([0, int(_JOINED_S * rate_hz)])
+    return merged(runs + reach) - reach if len(runs) else runs
 
 
-def _pile_up(values: Array, top: float, rate_hz: float) -> Array:
-    at_top = values == top
-    count = np.count_nonzero(at_top)
-    runs = true_runs(at_top) if count >= 2 * _FEWEST_VISITS else np.empty((0, 2), int)
+def _beyond(values: Array, sign: int, limit: float) -> Array:
+    return values >= limit if sign > 0 else values <= limit
+
+
+def _pile_up(
+    values: Array, sign: int, end: float, span: float, least_step: float, rate_hz: float
+) -> Array:
+    none, at_end = np.empty((0, 2), int), values == end
+    count = np.count_nonzero(at_end)
+
+    def is_piled(step: float) -> bool:
+        # A smooth crest, however coarsely rounded, spends more time just under its top than on it.
+        near = max(_NEAR * span if np.isfinite(span) else 0.0, 3.5 * step)
+        return 2 * count > np.count_nonzero(_beyond(values, sign, end - sign * near))
+
+    # Nearly all signals leave here, before the sorting that finds their true step.
+    if count < 2 * _FEWEST_VISITS or not is_piled(least_step):
+        return none
+    runs = true_runs(at_end)
     if len(runs) < _FEWEST_VISITS:
-        return runs[:0]
-    levels = np.unique(values[np.isfinite(values)])
-    if len(levels) < 3:
-        return runs[:0]
-    # A smooth crest, however coarsely rounded, spends more time just under its top than on it.
-    near = max(_NEAR * (top - levels[0]), 3.5 * np.diff(levels).min())
-    piled = 2 * count > np.count_nonzero(values >= top - near)
+        return none
+    steps = np.diff(np.unique(values[np.isfinite(values)]))
+    if len(steps) < 2 or not is_piled(float(steps.min())):
+        return none
     # An exactly periodic signal returns to its top too, but briefly, and has few levels.
     flat = np.diff(runs).max() >= max(_FLAT_SAMPLES, _FLAT_S * rate_hz)
-    varied = np.count_nonzero(np.diff(levels) > 1e-6 * (top - levels[0])) > _MANY_LEVELS
-    return runs if piled and (flat or varied) else runs[:0]
+    varied = np.count_nonzero(steps > 1e-6 * steps.sum()) > _MANY_LEVELS
+    return runs if flat or varied else none

@@ -70,6 +70,8 @@ FEATURES = len(_RATIOS) + len(_RIVALS) + 2
 
 _LARGEST_RATIO = 9.0  # natural log; what a noise-free signal shows beyond this means nothing more
 _SPREAD = 3.0
+_TALLEST_HARMONIC = 5.0  # natural log, so 22 dB over its fundamental
+_RULED_OUT = -10.0  # log odds
 _BATCH_FRAMES = 32  # so that the layers stay in the cache
 
 
@@ -81,16 +83,22 @@ class Evidence:
         first, last = math.floor(band[0] / bin_hz + 1e-6), math.ceil(band[1] / bin_hz - 1e-6)
         self._places = np.arange(first, min(last, bins - 1) + 1)
         self.candidates_hz = self._places * bin_hz
-        rows, multiples, offsets_hz, references = np.array(_RATIOS).T
-        wanted = np.outer(self._places, multiples) + offsets_hz / BIN_HZ
+        rows, multiples, offsets_hz, references = np.array(_RATIOS).T[:, :, None]
+        wanted = multiples * self._places + offsets_hz / BIN_HZ
         self._above = (rows * bins + np.clip(np.round(wanted), 1, bins - 1)).astype(np.uint32)
-        self._below = (references * bins + self._places[:, None]).astype(np.uint32)
+        self._below = (references * bins + self._places).astype(np.uint32)
+        self._rivals = (np.array(_RIVALS)[:, None] * bins + self._places).astype(np.uint32)
+        self._doubles = np.where(2 * self._places < bins, 2 * self._places, self._places)
         self._heights = np.log2(np.clip(self._places * BIN_HZ, *TREMOR_BAND) / 6)
 
     def features(self, frames: Array, fill: Array) -> Array:
-        """What the network sees, shaped (frames, candidates, FEATURES)."""
-        features = np.empty((len(frames), len(self._places), FEATURES), np.float32)
-        _gather(frames, fill, self._above, self._below, self._places, self._heights, features)
+        """What the network sees, shaped (FEATURES, candidates, frames).
+
+        The frames lie side by side, so that every step works on many at once.
+        """
+        features = np.empty((FEATURES, len(self._places), len(frames)), np.float32)
+        powers = np.ascontiguousarray(frames.reshape(len(frames), -1).T)
+        _gather(powers, fill, self._above, self._below, self._rivals, self._heights, features)
         return features
 
     def log_odds(self, frames: Array, fill: Array) -> Array:
@@ -99,11 +107,14 @@ class Evidence:
         scores = np.empty((len(frames), len(self._places)))
         for start in range(0, len(frames), _BATCH_FRAMES):
             batch = slice(start, start + _BATCH_FRAMES)
-            units = self.features(frames[batch], fill[batch]).reshape(-1, FEATURES)
+            units = self.features(frames[batch], fill[batch]).reshape(FEATURES, -1)
             for weights, bias in hidden:
-                units = units @ weights
+                units = weights.T @ units
                 _rectify(units, bias)
-            scores[batch] = (units @ last_weights + last_bias).reshape(-1, len(self._places))
+            scores[batch] = (last_weights.T @ units + last_bias).reshape(len(self._places), -1).T
+        # A rhythm above a narrow band has no rival there, and would pass for a second harmonic.
+        power = frames[:, LONG]
+        scores[power[:, self._doubles] - power[:, self._places] > _TALLEST_HARMONIC] = _RULED_OUT
         return scores
 
 
@@ -119,35 +130,41 @@ def fitted_layers() -> Layers:
 
 @kernel
 def _gather(
-    frames: Array,
+    powers: Array,
     fill: Array,
     above: Array,
     below: Array,
-    places: Array,
+    rivals: Array,
     heights: Array,
     features: Array,
 ) -> None:
-    ratios = above.shape[1]
+    """``powers`` has a column for each frame. ``above``, ``below`` and ``rivals`` name its rows."""
+    (ratios, candidates), frames = above.shape, len(fill)
     limit, gain = np.float32(_LARGEST_RATIO), np.float32(1 / _SPREAD)
-    for frame in range(len(frames)):
-        flat = frames[frame].ravel()
-        for candidate in range(len(places)):
-            for index in range(ratios):
-                ratio = flat[above[candidate, index]] - flat[below[candidate, index]]
-                features[frame, candidate, index] = gain * min(max(ratio, -limit), limit)
-            features[frame, candidate, -2] = heights[candidate]
-            features[frame, candidate, -1] = 2 * (1 - fill[frame])
-        for index, row in enumerate(_RIVALS):
-            highest = frames[frame, row, places[0]]
-            for place in places:
-                highest = max(highest, frames[frame, row, place])
-            for candidate in range(len(places)):
-                ratio = highest - frames[frame, row, places[candidate]]
-                features[frame, candidate, ratios + index] = gain * min(ratio, limit)
+    for index in range(ratios):
+        for candidate in range(candidates):
+            upper, lower = above[index, candidate], below[index, candidate]
+            for frame in range(frames):
+                ratio = powers[upper, frame] - powers[lower, frame]
+                features[index, candidate, frame] = gain * min(max(ratio, -limit), limit)
+    for index in range(len(rivals)):
+        highest = powers[rivals[index, 0]].copy()
+        for row in rivals[index]:
+            for frame in range(frames):
+                highest[frame] = max(highest[frame], powers[row, frame])
+        for candidate, row in enumerate(rivals[index]):
+            for frame in range(frames):
+                ratio = highest[frame] - powers[row, frame]
+                features[ratios + index, candidate, frame] = gain * min(ratio, limit)
+    for candidate in range(candidates):
+        for frame in range(frames):
+            features[FEATURES - 2, candidate, frame] = heights[candidate]
+            features[FEATURES - 1, candidate, frame] = 2 * (1 - fill[frame])
 
 
 @kernel
 def _rectify(units: Array, bias: Array) -> None:
-    for row in range(len(units)):
-        for column in range(len(bias)):
-            units[row, column] = max(units[row, column] + bias[column], np.float32(0))
+    for row in range(len(bias)):
+        shift = bias[row]
+        for column in range(units.shape[1]):
+            units[row, column] = max(units[row, column] + shift, np.float32(0))

@@ -11,7 +11,7 @@ import numpy as np
 
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.limb.ridge import decaying_sums
+from oscitrack.processing.limb.sums import decaying_sums
 
 # (bandwidth in Hz, order, share, log prior). At order 2 the frequency is a random walk, and at
 # order 3 its rate is. A smoother's variance is part noise (1/4 at order 2, 1/2 at order 3) and part

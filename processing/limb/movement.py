@@ -11,7 +11,7 @@ from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array
 from oscitrack.processing.limb import movement_model as models
 from oscitrack.processing.limb.activity import HOP_S, Activity
 from oscitrack.processing.limb.movement_model import KINDS, Model
-from oscitrack.processing.limb.ridge import decaying_sums
+from oscitrack.processing.limb.sums import decaying_sums
 from oscitrack.processing.runs import true_runs
 
 CLASSES = (*KINDS, *(f"{kind}_tremor" for kind in KINDS))

@@ -1,4 +1,4 @@
-"""One path through the frames' evidence: a rough frequency, and the presence of tremor on it."""
+"""One path through the frames' evidence: a rough frequency, and the odds of a tremor on it."""
 
 import math
 
@@ -14,19 +14,13 @@ _JUMPS_A_SECOND = 0.02
 _HIDDEN = math.exp(-6.0)  # odds that a movement hides the tremor, so no frame rules a path out
 _SURE, _SURE_S = 2.0, 1.5  # a tremor that had these log odds so lately, and is gone, has jumped
 _NEAR = 3  # candidates each side that belong to one peak
-
-_PRESENCE_S = 0.67  # as _INDEPENDENT_S, for presence
-_SWITCHES_A_SECOND = 0.02
+_JUMP_HZ = 1.0  # from one frame to the next
 _SUREST = 5.0  # log odds; no frame may outvote its neighbours by more
-_LEAN = 0.15  # log odds; it spends the false alarms that the fitted people leave room for
-_TEMPER = 0.5  # the network's errors last for seconds, so the summed log odds are too sure
-_AT_FIRST, _ABSENT = -0.5, -10.0  # log odds before any frame, and far from any
-_HELD_S = 0.65  # how far a frame's presence reaches into frames with too few data
 
 
 def first_prior(candidates: int) -> Array:
     """What `follow_ridge` believes before any frame."""
-    return np.r_[np.full(candidates, 1 / candidates), 0.0, _AT_FIRST]
+    return np.r_[np.full(candidates, 1 / candidates), 0.0]
 
 
 @kernel
@@ -36,14 +30,14 @@ def follow_ridge(
     """The forward-backward algorithm over candidates; ``hop_s`` is on the 3-12 Hz band's scale.
 
     Returns, for each frame: the position of the likeliest peak, in candidates; the variance that
-    other peaks add to it; the presence; and the ``prior`` with which to start at that frame. A
-    prior is each candidate's probability, the path's highest recent log odds, and presence's.
+    other peaks add to it; the log odds of a tremor there; and the ``prior`` with which to start at
+    that frame. A prior is each candidate's probability, and the path's highest recent log odds.
     """
     frames, count = log_odds.shape
     move, keep = _DRIFT * hop_s / BIN_HZ**2 / 2, math.exp(-hop_s / _SURE_S)
     likelihood, forward = np.empty((frames, count)), np.empty((frames, count))
-    priors, jumps = np.empty((frames + 1, count + 2)), np.empty(frames)
-    for place in range(count + 2):
+    priors, jumps = np.empty((frames + 1, count + 1)), np.empty(frames)
+    for place in range(count + 1):
         priors[0, place] = prior[place]
     for frame in range(frames):
         weight = hop_s / _INDEPENDENT_S if fill[frame] > 0 else 0.0
@@ -68,51 +62,7 @@ def follow_ridge(
             product[place] = likelihood[frame, place] * belief[place]
         position[frame], variance[frame], evidence[frame] = _peak(forward[frame], log_odds[frame])
         _spread(product, move, jumps[max(frame - 1, 0)], belief)
-    return position, variance, _presence(evidence, fill, hop_s, priors), priors
-
-
-@kernel
-def _presence(evidence: Array, fill: Array, hop_s: float, priors: Array) -> Array:
-    """Forward-backward again, over tremor and none: weak evidence adds up, and edges stay sharp."""
-    frames, switch = len(fill), _SWITCHES_A_SECOND * hop_s
-    odds, presence = np.empty(frames), np.empty(frames)
-    for frame in range(frames):
-        evidence[frame] = (evidence[frame] + _LEAN) * fill[frame] * hop_s / _PRESENCE_S
-        odds[frame] = priors[frame, -1] + evidence[frame]
-        priors[frame + 1, -1] = _may_switch(odds[frame], switch) if fill[frame] > 0 else _AT_FIRST
-    later = 0.0
-    for frame in range(frames - 1, -1, -1):
-        odds[frame] += later
-        later = _may_switch(later + evidence[frame], switch) if fill[frame] > 0 else 0.0
-    for frame in range(frames):
-        nearest = _ABSENT
-        for distance in range(int(_HELD_S / hop_s), -1, -1):
-            for other in (frame - distance, frame + distance):
-                if 0 <= other < frames and fill[other] > 0:
-                    nearest = odds[other]
-        presence[frame] = 1 / (1 + math.exp(-_TEMPER * nearest))
-    return presence
-
-
-@kernel
-def _may_switch(log_odds: float, chance: float) -> float:
-    odds = math.exp(log_odds)
-    return math.log((odds * (1 - chance) + chance) / (odds * chance + 1 - chance))
-
-
-@kernel
-def decaying_sums(values: Array, memory: float) -> Array:
-    """Each value plus those on both sides, weighted by ``exp(-distance / memory)``."""
-    keep, sums = math.exp(-1 / memory), np.empty(len(values))
-    total = 0.0
-    for index in range(len(values)):
-        total = keep * total + values[index]
-        sums[index] = total
-    total = 0.0
-    for index in range(len(values) - 1, -1, -1):
-        sums[index] += total
-        total = keep * (total + values[index])
-    return sums
+    return position, variance, evidence, priors
 
 
 @kernel
@@ -145,3 +95,49 @@ def _peak(posterior: Array, log_odds: Array) -> tuple[float, float, float]:
             mass += posterior[place]
             far += posterior[place] * (place - position) ** 2
     return position, far / mass, min(max(math.log(odds + 1e-30), -_SUREST), _SUREST)
+
+
+@kernel
+def ridge_at_steps(
+    position: Array,
+    variance: Array,
+    frame_evidence: Array,
+    frame_fill: Array,
+    length: int,
+    size: int,
+    hop: int,
+    delay: float,
+    lowest: float,
+    spacing: float,
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """From frames to steps of ``size`` samples, in a signal of ``length``.
+
+    Returns the ridge and its variance in radians a step, its evidence and fill, where it jumps,
+    and its phase at each sample.
+    """
+    steps, last = -(-length // size), len(position) - 1
+    rough, doubt = np.full(steps, lowest), np.ones(steps)
+    evidence, fill = np.zeros(steps), np.zeros(steps)
+    starts, carrier = np.zeros(steps, np.bool_), np.empty(length)
+    phase = 0.0
+    for step in range(steps):
+        if last >= 0:
+            wanted = ((step + 0.5) * size + delay) / hop - 1
+            place = min(max(wanted, 0.0), last)
+            before = int(place)
+            after, share = min(before + 1, last), place - before
+            early, late = (1 - share) * frame_fill[before], share * frame_fill[after]
+            if early + late > 0:
+                both = early * frame_evidence[before] + late * frame_evidence[after]
+                evidence[step] = both / (early + late)
+                # The last frame counts as much as any other, and no more.
+                fill[step] = (early + late) * min(max(last + 1 - wanted, 0.0), 1.0)
+            if abs(position[after] - position[before]) * BIN_HZ > _JUMP_HZ:
+                share = 1.0 if share > 0.5 else 0.0
+            rough[step] += spacing * ((1 - share) * position[before] + share * position[after])
+            doubt[step] = spacing**2 * ((1 - share) * variance[before] + share * variance[after])
+        starts[step] = step == 0 or abs(rough[step] - rough[step - 1]) * BIN_HZ > _JUMP_HZ * spacing
+        for index in range(step * size, min((step + 1) * size, length)):
+            phase += rough[step] / size
+            carrier[index] = phase
+    return rough, doubt, evidence, fill, starts, carrier

@@ -21,13 +21,14 @@ LONGEST_BRIDGE_S = 0.25  # a longer gap starts everything anew
 # running mean of EVEN.
 LONG, WHITE, SHORT, SHORT_WHITE, EVEN, WIDE, WIDE_WHITE, WIDE_EVEN, PAST = range(9)
 ROWS = 9
+FLOOR = 1e-7  # of the largest step, squared: it hides the side lobes of a noise-free rhythm
 
 _LEAST_S = 0.5
 _PAST_S = 3.0
 _TREND_S, _BURST_S = 0.05, 0.1
 _BACKGROUND_BINS = (8, 57)  # 2-14 Hz
 _LOADING = 0.01  # so that whitening favours a quiet direction by 20 dB at most
-_FLOOR = 1e-9  # of the largest step, squared: far above rounding errors
+_UNROLLED = 4
 
 
 class Spectra:
@@ -41,13 +42,14 @@ class Spectra:
         long, short = (2 * round(window_s * scaled_rate / 2) for window_s in (LONG_S, SHORT_S))
         self.delay = short / 2  # samples from the time that a frame speaks of to its end
         cycles = np.arange(self.bins) * BIN_HZ / scaled_rate
-        angles = 2 * np.pi * np.outer(cycles, np.arange(long // 2) + 0.5)
+        angles = 2 * np.pi * np.outer(np.arange(long // 2 + _UNROLLED) + 0.5, cycles)
         # Dividing by the sinc makes a step a true derivative, whatever the rate.
-        waves = np.stack([np.cos(angles), np.sin(angles)]) / np.sinc(cycles)[:, None]
-        self._waves = waves.astype(np.float32)
+        waves = np.stack([np.cos(angles), np.sin(angles)]) / np.sinc(cycles)
+        # Whole vectors of bins are quicker than a ragged end.
+        self._waves = np.pad(waves, ((0, 0), (0, 0), (0, -self.bins % 8))).astype(np.float32)
         least, bridge = max(4, _LEAST_S * scaled_rate), LONGEST_BRIDGE_S * scaled_rate
         self._sizes = np.array([hop, short, least, bridge], np.int64)
-        self._keeps = np.exp(-1 / (np.array([_TREND_S, _BURST_S]) * scaled_rate))
+        self._keeps = np.exp(-1 / (np.float32([_TREND_S, _BURST_S]) * np.float32(scaled_rate)))
         self._past_frames = _PAST_S * scaled_rate / hop
         self._steps = np.zeros((MOST_AXES, long + hop))
         self._last = np.full(MOST_AXES, np.nan)
@@ -60,7 +62,7 @@ class Spectra:
 
         ``values`` is float64, shaped (time, 3). A frame with too few data is empty: its fill is 0.
         """
-        frames = np.ones((len(values) // self.hop, ROWS, self.bins), np.float32)
+        frames = np.empty((len(values) // self.hop, ROWS, self.bins), np.float32)
         fill = np.zeros(len(frames))
         state = self._steps, self._last, self._counts, self._whiteners
         _frames(values, self._waves, self._sizes, self._keeps, *state, frames, fill)
@@ -83,30 +85,33 @@ def _frames(
     fill: Array,
 ) -> None:
     hop, short, least, bridge = sizes[0], sizes[1], sizes[2], sizes[3]
-    bins, long = waves.shape[1], 2 * waves.shape[2]
-    folded = np.empty((6, long // 2), np.float32)
-    spectrum = np.empty((6, bins), np.float32)
-    evened, work = np.empty_like(steps), np.empty((2, steps.shape[1]))
+    long = steps.shape[1] - hop
+    window, evened = (
+        np.empty((MOST_AXES, long), np.float32),
+        np.empty((MOST_AXES, long), np.float32),
+    )
+    work, folded = np.empty((2, long), np.float32), np.empty((6, waves.shape[1]), np.float32)
+    spectrum = np.empty((6, waves.shape[2]), np.float32)
+    taper = short_taper = np.empty(0, np.float32)
     whitener, even_whitener = whiteners[0], whiteners[1]
     for frame in range(len(frames)):
         _take_steps(values[frame * hop : (frame + 1) * hop], bridge, steps, last, counts)
-        length = min(counts[0], long) // 2 * 2
-        largest = 0.0
-        for axis in range(MOST_AXES):
-            recent = steps[axis, long + hop - length :]
-            for index in range(length):
-                largest = max(largest, abs(recent[index]))
-        if length < least or largest == 0:
+        power, length = frames[frame], min(counts[0], long) // 2 * 2
+        power[PAST] = 1.0
+        if length < least or not _normalise(steps, length, window):
+            power[:] = 1.0
             continue
-        power, fill[frame] = frames[frame], length / long
-        _transform(steps, length, 1 / largest, waves, folded, spectrum)
-        _update_whitener(spectrum, whitener)
+        fill[frame] = length / long
+        if len(taper) != length // 2:
+            taper, short_taper = _half_hann(length), _half_hann(min(length, short))
+        _transform(window, length, taper, waves, folded, spectrum)
+        _update_whitener(spectrum, len(power[LONG]), whitener)
         _powers(spectrum, whitener, power[LONG], power[WHITE])
-        _transform(steps, min(length, short), 1 / largest, waves, folded, spectrum)
+        _transform(window, length, short_taper, waves, folded, spectrum)
         _powers(spectrum, whitener, power[SHORT], power[SHORT_WHITE])
-        gain = _even_out(steps, length, keeps[0], keeps[1], evened, work)
-        _transform(evened, length, gain, waves, folded, spectrum)
-        _update_whitener(spectrum, even_whitener)
+        _even_out(window, length, keeps[0], keeps[1], evened, work)
+        _transform(evened, length, taper, waves, folded, spectrum)
+        _update_whitener(spectrum, len(power[LONG]), even_whitener)
         _powers(spectrum, even_whitener, power[WIDE_EVEN], power[EVEN])
         _widen(power[EVEN], power[WIDE_EVEN])
         _widen(power[LONG], power[WIDE])
@@ -142,79 +147,120 @@ def _take_steps(values: Array, bridge: int, steps: Array, last: Array, counts: A
 
 
 @kernel
-def _even_out(
-    steps: Array, length: int, trend: float, burst: float, evened: Array, work: Array
-) -> float:
-    """Remove the trend from the last steps, and weigh each by how quiet its surroundings are.
+def _normalise(steps: Array, length: int, window: Array) -> bool:
+    """Write the last steps, over the largest, to the start of ``window``. False if all are zero."""
+    largest, first = 0.0, steps.shape[1] - length
+    x, y, z = steps[0, first:], steps[1, first:], steps[2, first:]
+    for index in range(length):
+        largest = max(largest, max(abs(x[index]), abs(y[index]), abs(z[index])))
+    gain = 1 / largest
+    for axis in range(MOST_AXES):
+        recent = steps[axis, first:]
+        for index in range(length):
+            window[axis, index] = gain * recent[index]
+    return largest > 0
 
-    A tremor so shows in the pauses of a movement. Returns the gain that gives them an RMS of 1.
-    """
-    first = steps.shape[1] - length
-    power, local = work[0, first:], work[1, first:]
+
+@kernel
+def _even_out(
+    window: Array, length: int, trend: float, burst: float, evened: Array, work: Array
+) -> None:
+    """Remove the trend from the steps, weigh each by how quiet its surroundings are, and give
+    them an RMS of 1. A tremor so shows in the pauses of a movement."""
+    power, local = work[0, :length], work[1, :length]
+    _blur_axes(window, length, trend, evened)
     power[:] = 0.0
     for axis in range(MOST_AXES):
-        recent, fast = steps[axis, first:], evened[axis, first:]
-        _blur(recent, trend, fast)
         for index in range(length):
-            fast[index] = recent[index] - fast[index]
-            power[index] += fast[index] ** 2
-    mean = power.sum() / length + 1e-300
-    _blur(power, burst, local)
-    total = 1e-300
+            evened[axis, index] = window[axis, index] - evened[axis, index]
+            power[index] += evened[axis, index] * evened[axis, index]
+    mean = np.float32(1e-30)
     for index in range(length):
-        root = math.sqrt(local[index] / mean + 1e-3)
-        local[index] = 1 / (root * math.sqrt(root))
-        total += power[index] * local[index] ** 2
+        mean += power[index]
+    mean /= np.float32(length)
+    _blur(power, burst, local)
+    total = np.float32(1e-30)
+    for index in range(length):
+        root = np.sqrt(local[index] / mean + np.float32(1e-3))
+        local[index] = np.float32(1) / (root * np.sqrt(root))
+        total += power[index] * local[index] * local[index]
+    gain = np.float32(math.sqrt(length / total))
     for axis in range(MOST_AXES):
-        fast = evened[axis, first:]
         for index in range(length):
-            fast[index] *= local[index]
-    return math.sqrt(length / total)
+            evened[axis, index] *= gain * local[index]
 
 
 @kernel
 def _blur(values: Array, keep: float, blurred: Array) -> None:
     """A first-order low-pass filter, forwards and then backwards."""
-    level, gain = values[0], 1 - keep
+    level, gain = values[0], np.float32(1) - keep
     for index in range(len(values)):
-        level = keep * level + gain * values[index]
-        blurred[index] = level
+        blurred[index] = level = keep * level + gain * values[index]
     for index in range(len(values) - 1, -1, -1):
-        level = keep * level + gain * blurred[index]
-        blurred[index] = level
+        blurred[index] = level = keep * level + gain * blurred[index]
+
+
+@kernel
+def _blur_axes(values: Array, length: int, keep: float, blurred: Array) -> None:
+    """`_blur` of three rows at once, in the time of one."""
+    x, y, z, gain = values[0, 0], values[1, 0], values[2, 0], np.float32(1) - keep
+    for index in range(length):
+        blurred[0, index] = x = keep * x + gain * values[0, index]
+        blurred[1, index] = y = keep * y + gain * values[1, index]
+        blurred[2, index] = z = keep * z + gain * values[2, index]
+    for index in range(length - 1, -1, -1):
+        blurred[0, index] = x = keep * x + gain * blurred[0, index]
+        blurred[1, index] = y = keep * y + gain * blurred[1, index]
+        blurred[2, index] = z = keep * z + gain * blurred[2, index]
+
+
+@kernel
+def _half_hann(length: int) -> Array:
+    """From the middle outwards. The whole sums to 1."""
+    taper = np.empty(length // 2, np.float32)
+    for index in range(len(taper)):
+        taper[index] = (1 + math.cos(2 * math.pi * (index + 0.5) / length)) / length
+    return taper
 
 
 @kernel
 def _transform(
-    steps: Array, length: int, gain: float, waves: Array, folded: Array, spectrum: Array
+    window: Array, stop: int, taper: Array, waves: Array, folded: Array, spectrum: Array
 ) -> None:
-    """The Hann-tapered transform of the last steps: three real parts, then three imaginary.
+    """The tapered transform of the steps before ``stop``: three real parts, then three imaginary.
 
     Folding the window about its middle halves the work.
     """
-    half = length // 2
-    middle = steps.shape[1] - half
-    turn = 2 * math.cos(2 * math.pi / length)
-    cosine = before = math.cos(math.pi / length)
-    for index in range(half):
-        taper = gain * (1 + cosine) / length
-        cosine, before = turn * cosine - before, cosine
-        for axis in range(MOST_AXES):
-            later, earlier = steps[axis, middle + index], steps[axis, middle - 1 - index]
-            folded[axis, index] = taper * (later + earlier)
-            folded[3 + axis, index] = taper * (later - earlier)
-    for place in range(spectrum.shape[1]):
-        real_x = real_y = real_z = imag_x = imag_y = imag_z = np.float32(0)
+    half = len(taper)
+    for axis in range(MOST_AXES):
+        earlier, later = window[axis, stop - 2 * half :], window[axis, stop - half :]
         for index in range(half):
-            even, odd = waves[0, place, index], waves[1, place, index]
-            real_x += even * folded[0, index]
-            real_y += even * folded[1, index]
-            real_z += even * folded[2, index]
-            imag_x += odd * folded[3, index]
-            imag_y += odd * folded[4, index]
-            imag_z += odd * folded[5, index]
-        spectrum[0, place], spectrum[1, place], spectrum[2, place] = real_x, real_y, real_z
-        spectrum[3, place], spectrum[4, place], spectrum[5, place] = imag_x, imag_y, imag_z
+            mirrored = earlier[np.uint32(half - 1 - index)]
+            folded[axis, index] = taper[index] * (later[index] + mirrored)
+            folded[3 + axis, index] = taper[index] * (later[index] - mirrored)
+    folded[:, half : half + _UNROLLED] = 0.0
+    spectrum[:] = 0.0
+    for part in range(2):
+        wave, row = waves[part], 3 * part
+        x, y, z = spectrum[row], spectrum[row + 1], spectrum[row + 2]
+        for block in range(-(-half // _UNROLLED)):
+            at = _UNROLLED * block
+            xs, ys, zs = (
+                _four(folded, row, at),
+                _four(folded, row + 1, at),
+                _four(folded, row + 2, at),
+            )
+            for place in range(len(x)):
+                a, b = wave[at, place], wave[at + 1, place]
+                c, d = wave[at + 2, place], wave[at + 3, place]
+                x[place] += a * xs[0] + b * xs[1] + c * xs[2] + d * xs[3]
+                y[place] += a * ys[0] + b * ys[1] + c * ys[2] + d * ys[3]
+                z[place] += a * zs[0] + b * zs[1] + c * zs[2] + d * zs[3]
+
+
+@inline_kernel
+def _four(values: Array, row: int, at: int) -> tuple[float, float, float, float]:
+    return values[row, at], values[row, at + 1], values[row, at + 2], values[row, at + 3]
 
 
 @inline_kernel
@@ -228,17 +274,17 @@ def _quadratic(matrix: Array, spectrum: Array, place: int) -> float:
 
 
 @kernel
-def _update_whitener(spectrum: Array, whitener: Array) -> None:
+def _update_whitener(spectrum: Array, bins: int, whitener: Array) -> None:
     """One step of Tyler's scatter estimate: each bin counts once, so a peak hardly shapes it."""
     xx = yy = zz = xy = xz = yz = 0.0
-    for place in range(_BACKGROUND_BINS[0], min(_BACKGROUND_BINS[1], spectrum.shape[1])):
-        weight = 1 / (_quadratic(whitener, spectrum, place) + _FLOOR)
+    for place in range(_BACKGROUND_BINS[0], min(_BACKGROUND_BINS[1], bins)):
+        weight = 1 / (_quadratic(whitener, spectrum, place) + FLOOR)
         for part in (0, 3):
             x, y, z = spectrum[part, place], spectrum[part + 1, place], spectrum[part + 2, place]
             xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
             xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
     trace = xx + yy + zz
-    if trace < _FLOOR:
+    if trace < FLOOR:
         return
     xx, yy, zz = xx + _LOADING * trace, yy + _LOADING * trace, zz + _LOADING * trace
     gain = trace / (xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz))
@@ -250,17 +296,22 @@ def _update_whitener(spectrum: Array, whitener: Array) -> None:
 @kernel
 def _powers(spectrum: Array, whitener: Array, plain: Array, white: Array) -> None:
     for place in range(len(plain)):
-        total = _FLOOR
+        total = FLOOR
         for part in range(6):
             total += spectrum[part, place] ** 2
         plain[place] = total
-        white[place] = _quadratic(whitener, spectrum, place) + _FLOOR
+        white[place] = _quadratic(whitener, spectrum, place) + FLOOR
 
 
 @kernel
 def _widen(power: Array, wide: Array) -> None:
-    for place in range(len(power)):
+    """The mean over five bins, in which the first and the last are repeated."""
+    last, inner = len(power) - 1, wide[2:]
+    for place in range(last - 3):
+        five = power[place] + power[place + 1] + power[place + 2] + power[place + 3]
+        inner[place] = np.float32(0.2) * (five + power[place + 4])
+    for place in (0, 1, last - 1, last):
         total = 0.0
         for offset in range(-2, 3):
-            total += power[min(max(place + offset, 0), len(power) - 1)]
+            total += power[min(max(place + offset, 0), last)]
         wide[place] = total / 5

@@ -1,5 +1,8 @@
 """The default `track_limb_tremor`, on known tremors, awkward inputs and real recordings."""
 
+import subprocess
+import sys
+
 import neo
 import numpy as np
 import pytest
@@ -109,12 +112,46 @@ def test_the_band_can_be_moved(band, true_hz):
     assert np.mean(found["presence"] > 0.5) > 0.95
 
 
-def test_episodes_have_the_tremors_edges():
-    values = wave(6) * ((TIME > 6) & (TIME < 14))[:, None] + noise(0.1)
-    episodes = ot.track_limb_tremor(signal_of(values)).episodes
-    assert len(episodes) == 1
-    assert float(episodes.times[0]) == pytest.approx(6, abs=0.7)
-    assert float(episodes.durations[0]) == pytest.approx(8, abs=1.0)
+@pytest.mark.parametrize("size", [0.2, 0.01])
+@pytest.mark.parametrize(("causal", "late_s"), [(False, (0.15, 0.15)), (True, (1.5, 0.8))])
+def test_episodes_have_the_tremors_edges(causal, late_s, size):
+    values = wave(6) * ((TIME > 6) & (TIME < 14))[:, None] + noise(size)
+    track = ot.track_limb_tremor(signal_of(values), causal=causal)
+    (start_s,), (duration_s,) = track.episodes.times.magnitude, track.episodes.durations.magnitude
+    assert start_s == pytest.approx(6, abs=late_s[0])
+    assert start_s + duration_s == pytest.approx(14, abs=late_s[1])
+    assert np.abs(track.frequency.magnitude - 6)[track.presence.magnitude > 0.5].max() < 0.5
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_a_tremor_that_waxes_and_wanes_is_one_episode(causal):
+    swell = 0.6 + 0.4 * np.cos(2 * np.pi * TIME / 3)
+    found = fields(swell[:, None] * wave(5) + noise(0.02), causal=causal)
+    assert found["presence"][150:].min() > 0.5
+
+
+def test_a_tremor_that_goes_on_at_a_tenth_is_still_there():
+    values = np.where(TIME < 10, 1, 0.1)[:, None] * wave(5) + noise(0.01)
+    assert fields(values)["presence"].min() > 0.5
+    assert fields(values, causal=True)["presence"][1200:].min() > 0.5
+
+
+@pytest.mark.parametrize("size", [0.1, 0.0])
+@pytest.mark.parametrize(
+    ("band", "true_hz"),
+    [*(((3, 12), hz) for hz in (2, 2.8, 12.3, 13, 14, 16, 30)), ((4, 6), 3.75), ((4, 6), 9)],
+)
+def test_a_rhythm_outside_the_band_is_no_tremor(band, true_hz, size):
+    values = (wave(true_hz) + noise(size))[:800]
+    assert fields(values, band=band)["presence"].max() < 0.5
+    assert np.mean(fields(values, band=band, causal=True)["presence"] > 0.5) < 0.1
+
+
+@pytest.mark.parametrize("true_hz", [3, 12])
+def test_a_tremor_on_the_bands_edge_is_found(true_hz):
+    found = fields(wave(true_hz) + noise(0.1))
+    assert found["presence"].min() > 0.5
+    assert np.abs(found["frequency"] - true_hz).max() < 0.05
 
 
 def test_the_interval_holds_a_wandering_frequency():
@@ -226,3 +263,12 @@ def test_people_left_out_of_the_fit(shared):
     for moving in (False, True):
         healthy = [r.gyro for r in records if r.healthy and (r.kind == "kinetic") == moving]
         assert flagged(healthy).mean() <= 0.03
+
+
+def test_the_default_methods_do_not_import_scipy_signal():
+    code = (
+        "import sys, oscitrack as ot; "
+        "ot.track_limb_tremor, ot.classify_movement, ot.predict_tremor, ot.CausalLimbTracker; "
+        "sys.exit('scipy.signal' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=300)

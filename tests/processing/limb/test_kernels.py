@@ -7,11 +7,12 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
-from oscitrack.processing.limb import frequency, ridge, spectra
+from oscitrack.processing.limb import frequency, presence, ridge, spectra
 from oscitrack.processing.limb.axis import follow_axis
-from oscitrack.processing.limb.clipping import clipped_runs, merge_runs
+from oscitrack.processing.limb.clipping import clipped_runs, joined_runs
 from oscitrack.processing.limb.evidence import Evidence, fitted_layers
 from oscitrack.processing.limb.oscillator import split_motion
+from oscitrack.processing.limb.sums import decaying_sums
 
 BAND = (3.0, 12.0)
 
@@ -79,7 +80,8 @@ def test_spectra_are_tapered_transforms_of_the_derivative():
     power = (np.abs(np.fft.rfft(steps.T * taper, 400)[:, :81]) ** 2).sum(axis=0)
     expected = np.log(power / np.sinc(np.arange(81) / 400) ** 2)
     found = frames[-1, spectra.LONG]
-    np.testing.assert_allclose(found[4:] - found[20], expected[4:] - expected[20], atol=2e-3)
+    found, expected = np.exp(found) - spectra.FLOOR, np.exp(expected)
+    np.testing.assert_allclose(found[1:] / found[20], expected[1:] / expected[20], rtol=2e-3)
     assert fill[0] == 0 and fill[5] == 0.5 and fill[-1] == 1
 
 
@@ -100,6 +102,9 @@ def test_blur_is_a_filter_run_both_ways():
     spectra._blur(values, 0.8, blurred)
     forward = lfilter([0.2], [1, -0.8], values)
     np.testing.assert_allclose(blurred, lfilter([0.2], [1, -0.8], forward[::-1])[::-1], atol=1e-12)
+    rows, together = np.outer([1, 2, -3], values), np.empty((3, 251))
+    spectra._blur_axes(rows, 251, 0.8, together)
+    np.testing.assert_allclose(together, np.outer([1, 2, -3], blurred), atol=1e-12)
 
 
 def test_log_odds_are_the_network_of_the_features():
@@ -107,43 +112,54 @@ def test_log_odds_are_the_network_of_the_features():
         np.random.default_rng(5).normal(size=(900, 3))
     )
     evidence = Evidence(BAND, frames.shape[2])
-    units = evidence.features(frames, fill)
+    units = evidence.features(frames, fill).T
     for weights, bias in fitted_layers():
         scores = units @ weights + bias
         units = np.maximum(scores, 0)
     np.testing.assert_allclose(evidence.log_odds(frames, fill), scores[..., 0], atol=1e-4)
+    ratios = frames[:, spectra.WHITE, 11:48] - frames[:, spectra.WHITE, 12:49]
+    np.testing.assert_allclose(evidence.features(frames, fill)[0].T, ratios / 3, atol=1e-5)
 
 
 def test_presence_sums_over_every_sequence_of_states():
-    evidence, hop_s = np.random.default_rng(6).normal(0, 4, 8), 0.2
-    priors = np.tile(ridge.first_prior(1), (9, 1))
-    found = ridge._presence(evidence.copy(), np.ones(8), hop_s, priors)
+    evidence, step_s, faint = np.random.default_rng(6).normal(0, 9, 8), 0.1, np.eye(8)[3]
+    found, _ = presence.follow_presence(evidence, np.ones(8), faint, np.zeros(8, bool), step_s, 0.3)
     states = np.array(list(itertools.product((0, 1), repeat=8)))
-    switch, changes = ridge._SWITCHES_A_SECOND * hop_s, np.abs(np.diff(states)).sum(axis=1)
-    logs = states @ ((evidence + ridge._LEAN) * hop_s / ridge._PRESENCE_S)
-    chances = np.exp(logs + ridge._AT_FIRST * states[:, 0]) * (switch / (1 - switch)) ** changes
-    odds = (chances @ states / (chances @ (1 - states))) ** ridge._TEMPER
+    switch, changes = presence._SWITCHES_A_SECOND * step_s, np.abs(np.diff(states)).sum(axis=1)
+    scores = (evidence + presence._LEAN) / presence._INDEPENDENT_S
+    scores[3] = min(scores[3], 0) - presence._FAINT_ODDS
+    logs = states @ scores * step_s + 0.3 * states[:, 0]
+    chances = np.exp(logs) * (switch / (1 - switch)) ** changes
+    odds = (chances @ states / (chances @ (1 - states))) ** presence._TEMPER
     np.testing.assert_allclose(found, odds / (1 + odds), rtol=1e-6)
+
+
+def test_only_a_lasting_fall_of_all_the_power_is_faint():
+    power, other = np.ones(200), np.full(200, 1e-3)
+    power[30:32] = power[60:70] = power[120:130] = 1e-4  # a null, a pause, and a jump
+    other[120:130], power[160:170] = 1.0, np.nan
+    faint = presence.faintness(power, other, np.where(power == 1, 5.0, -5.0), 0.1)
+    np.testing.assert_array_equal(faint, (np.arange(200) >= 60) & (np.arange(200) < 70))
 
 
 def test_the_ridge_ignores_a_brief_rival_and_follows_a_jump():
     log_odds = np.full((60, 37), -8.0)
     log_odds[:40, 8] = log_odds[40:, 28] = 5
     log_odds[20, 30] = 8
-    position, _, presence, priors = ridge.follow_ridge(
+    position, _, evidence, priors = ridge.follow_ridge(
         log_odds, np.ones(60), 0.2, ridge.first_prior(37)
     )
     np.testing.assert_allclose(position, np.repeat([8, 28], [40, 20]), atol=0.1)
-    assert presence.min() > 0.9
+    assert evidence.min() > 4
     resumed = ridge.follow_ridge(log_odds[35:], np.ones(25), 0.2, priors[35])
     np.testing.assert_allclose(resumed[0], position[35:])
-    np.testing.assert_allclose(resumed[2], presence[35:])
+    np.testing.assert_allclose(resumed[2], evidence[35:])
 
 
 def test_decaying_sums():
     values, index = np.random.default_rng(7).normal(size=30), np.arange(30)
     weights = np.exp(-np.abs(index - index[:, None]) / 4)
-    np.testing.assert_allclose(ridge.decaying_sums(values, 4.0), weights @ values)
+    np.testing.assert_allclose(decaying_sums(values, 4.0), weights @ values)
 
 
 def test_the_axis_is_the_major_one_and_keeps_its_sign():
@@ -162,4 +178,15 @@ def test_clipping_is_told_from_a_rounded_crest(rate_hz):
     assert not len(clipped_runs(np.round(200 * wave), rate_hz))
     runs = clipped_runs(np.minimum(wave, 0.7), rate_hz)
     assert np.diff(runs).sum() == np.count_nonzero(wave >= 0.7)
-    assert len(merge_runs(runs, 0.5 * rate_hz)) == 1
+    assert len(joined_runs(runs, rate_hz)) == 1
+
+
+@pytest.mark.parametrize(("dtype", "middle"), [(np.int16, 0), (np.uint16, 32768)])
+def test_clipping_is_found_in_counts(dtype, middle):
+    time = np.arange(20000) / 2000
+    wave = 9000 * np.sin(2 * np.pi * 4.7 * time) + np.random.default_rng(8).normal(0, 5, 20000)
+    assert not len(clipped_runs((middle + wave).astype(dtype).repeat(4), 8000.0))
+    counts = (middle + np.maximum(wave, -6000)).astype(dtype)
+    for rails in (None, (middle - 6000, middle + 9500)):
+        runs = clipped_runs(counts, 2000.0, rails)
+        assert np.diff(runs).sum() == pytest.approx(np.count_nonzero(wave <= -6000), abs=3)
