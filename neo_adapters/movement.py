@@ -22,8 +22,6 @@ from oscitrack.processing.limb.movement import CLASSES, Classifier, Verdict
 from oscitrack.processing.limb.movement_model import KINDS, fitted_model, model_name
 from oscitrack.processing.limb.papers.classifier import NO_CLASS, classify_by_paper, majority
 
-NO_DATA = "no_data"
-
 _PAPER = "wflc-kalman"
 _VOLTS_A_G = 0.34  # the ADXL335 on Intan's headstages
 
@@ -69,7 +67,7 @@ def classify_movement(
     neo.Epoch
         Labelled ``rest``, ``postural``, ``kinetic``, ``rest_tremor``, ``postural_tremor`` or
         ``kinetic_tremor``. Found phases span no gap. Given ones keep their times and order, and
-        one that holds no data is labelled ``no_data``. The array annotations are
+        one that holds no data has an empty label. The array annotations are
         ``tremor_share``, the share of its time with tremor; ``confidence``, the probability of
         its kind (for the named method, the share of its samples that agree); and
         ``given_label``, where the given phases had labels.
@@ -204,7 +202,7 @@ def _as_epoch(
     return make_epoch(
         starts_s,
         durations_s,
-        [CLASSES[verdict.label] if verdict else NO_DATA for verdict in verdicts],
+        [CLASSES[verdict.label] if verdict else "" for verdict in verdicts],
         name=f"{motion.source} movement",
         annotations={**annotations, "field": "movement"},
         columns=columns,
@@ -220,4 +218,4 @@ def _check_covered(motion: Motion, verdicts: list[Verdict | None]) -> None:
             "the signal's clock."
         )
     if empty:
-        notify(f"{empty} of the phases hold no data of {extent}, and are labelled {NO_DATA!r}.")
+        notify(f"{empty} of the phases hold no data of {extent}, so their label is empty.")

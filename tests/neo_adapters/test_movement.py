@@ -98,7 +98,7 @@ def test_no_phase_spans_a_gap(minute):
     with pytest.warns(ot.InputWarning, match="2 of the phases hold no data"):
         given = neo.Epoch([11, 15, 70] * pq.s, [2, 0.2, 5] * pq.s)
         labels = ot.classify_movement(signal_of(values), phases=given).labels
-    assert list(labels) == ["no_data", "rest_tremor", "no_data"]
+    assert list(labels) == ["", "rest_tremor", ""]
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
