@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from oscitrack.neo_adapters.analysis.settings import Settings
@@ -21,8 +22,8 @@ _SILENCE_S = 1.0
 _PASSING_S = 10.0
 
 _COMPILING = (
-    "Getting the trackers ready. The first run compiles them, which can take a minute or two; "
-    "data that arrive meanwhile are kept."
+    "Compiling the trackers for this computer, which can take a minute or two. Later runs reuse "
+    "them, and data that arrive meanwhile are kept."
 )
 _NO_NAMES = (
     "No channel names arrive, so no motion is tracked. Pick the accelerometer's channels in the "
@@ -61,11 +62,11 @@ class Engine:
         )
 
     def warm_up(self, kinds: Sequence[str] = KINDS) -> None:
-        """Load or compile the kernels of these kinds of tracker, and say so."""
+        """Load the kernels of these kinds of tracker, or compile them and say so."""
+        tell = partial(self._report, Status(self._source.name, "waiting", _COMPILING))
         for kind in [kind for kind in self._cold if kind in kinds]:
             self.is_compiling = True
-            self._report(Status(self._source.name, "waiting", _COMPILING))
-            warm_up(kind, self._settings, self._source.dtype)
+            warm_up(kind, self._settings, self._source.dtype, tell)
             self._cold.remove(kind)
             # A full collection would walk all of SciPy's and Numba's objects, and miss blocks.
             gc.freeze()

@@ -74,7 +74,7 @@ class LimbFollower(Follower):
     def _follow(self, raw: Raw, step: Step) -> None:
         estimate = self._tracker.process(raw.values)
         self._add_track(estimate, step)
-        step.effort += bool(len(estimate))
+        step.effort += 3 * bool(len(estimate))
         # The classifier waits for presence anyway, and a block after that the tracker is idle.
         if self._unclassified and len(self._unclassified[-1][1]):
             self._classify(step)
@@ -99,7 +99,7 @@ class LimbFollower(Follower):
     def _add_movement(self, spans: Sequence[tuple[float, float, str]], step: Step) -> None:
         (name,), origin_s = self.subject.names, self._origin_s
         step.movement += [Span(name, origin_s + a, origin_s + b, label) for a, b, label in spans]
-        step.effort += 3 * bool(spans)
+        step.effort += 7 * bool(spans)
 
     def _is_clipped(self, values: Array) -> bool:
         if self._rails is None:
@@ -141,7 +141,7 @@ class LfpFollower(Follower):
     def _add_ripples(self, found: Detections, step: Step) -> None:
         origin_s, delay_s = self._origin_s, self._decimator.delay_s
         step.ripple_onsets_s += [origin_s + onset.time_s + delay_s for onset in found.onsets]
-        step.effort += 2 * bool(found.ripples or found.rejected)
+        step.effort += 4 * bool(found.ripples or found.rejected)
         for event in found.ripples:
             name = self.subject.names[event.channel_index]
             step.ripples.append(FoundRipple(self.subject, name, shifted_ripple(event, origin_s)))

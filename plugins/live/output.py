@@ -91,7 +91,7 @@ class Step:
     spikes: list[Spikes] = field(default_factory=list)
     locking: list[Locking] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
-    effort: int = 0  # work that not every block has, roughly, in turns of a unit's tracker
+    effort: int = 0  # work that not every block has, in about tenths of a millisecond
 
 
 class Output:

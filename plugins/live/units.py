@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from oscitrack.plugins.live.output import Step, Subject, Tracked, shifted
 from oscitrack.plugins.live.source import Spike, Unit
 from oscitrack.processing.coupling.running import RunningLocking
 from oscitrack.processing.errors import notify
-from oscitrack.processing.estimate import Estimate
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Estimate
 from oscitrack.processing.spikes.causal import CausalSpikeTracker
 from oscitrack.viewers.updates import SPIKES, Locking, Spikes
 
@@ -25,7 +25,12 @@ _TURNS_A_SECOND, _SHORTEST_ROUND_S, _LONGEST_ROUND_S = 80, 0.1, 0.2
 _HOLD_S = 0.05  # how late a spike may come and still be counted at its own time
 _LOOK_BACK_S = 10.0  # a unit that shows itself this soon is tracked from the very start
 _WAIT_FOR_SORTED_S = 2.0
-_CATCHING_UP = 1.4  # times the even share of turns, which is the most that one block takes
+_CATCHING_UP = 1.1  # times the usual effort, which is the most that one block should take
+_USUAL_S = 1.0  # over which effort is averaged
+_QUIET_EFFORT, _RHYTHM_EFFORT = (
+    1,
+    4,
+)  # of a turn: the tracker refines only a rhythm that it has found
 
 
 @dataclass
@@ -35,6 +40,7 @@ class _Followed:
     origin_s: float
     reached_s: float
     times_s: list[float] = field(default_factory=list)
+    effort: int = _QUIET_EFFORT
 
 
 class Units:
@@ -53,7 +59,7 @@ class Units:
         self._any_sorted = False
         self._followed: dict[str, _Followed] = {}
         self._queue: deque[_Followed] = deque()
-        self._owed, self._until_s = 0.0, start_s
+        self._owed, self._until_s, self._usual_effort = 0.0, start_s, 0.0
         self.lock_to(None)
         for unit in known or ():
             self._follow(unit, max(start_s, start_s if unit.start_s is None else unit.start_s))
@@ -65,21 +71,29 @@ class Units:
     def process(self, spikes: Iterable[Spike], until_s: float, step: Step) -> None:
         """Take spikes in any order, and advance the units whose turn it is."""
         self._collect(spikes, until_s, step)
-        for _ in range(self._turns(until_s, step)):
-            self._queue.rotate(-1)
-            self._advance(self._queue[-1], until_s - _HOLD_S, step)
+        block_s, self._until_s = until_s - self._until_s, until_s
+        for followed in self._turns(block_s, step):
+            self._advance(followed, until_s - _HOLD_S, step)
+        self._usual_effort += (step.effort - self._usual_effort) * min(block_s / _USUAL_S, 1.0)
 
-    def _turns(self, until_s: float, step: Step) -> int:
-        """Fewer in a block that had other work, unless every unit is owed one."""
+    def _turns(self, block_s: float, step: Step) -> Iterator[_Followed]:
+        """As many as keep the block's effort near the usual, unless every unit is owed one."""
         count = len(self._queue)
         round_s = min(max(count / _TURNS_A_SECOND, _SHORTEST_ROUND_S), _LONGEST_ROUND_S)
-        share, self._until_s = count * (until_s - self._until_s) / round_s, until_s
+        share = count * block_s / round_s
         self._owed = min(self._owed + share, 2 * count)
-        room = math.ceil(_CATCHING_UP * share) - step.effort
-        least = math.ceil(share) if self._owed >= count else 0
-        turns = min(max(room, least), int(self._owed), count)
-        self._owed -= turns
-        return turns
+        least = math.ceil(share) if self._owed >= count else not step.effort
+        for turn in range(min(int(self._owed), count)):
+            followed = self._queue[0]
+            if (
+                turn >= least
+                and step.effort + followed.effort / 2 > _CATCHING_UP * self._usual_effort
+            ):
+                return
+            self._queue.rotate(-1)
+            self._owed -= 1
+            step.effort += followed.effort
+            yield followed
 
     def finish(self, until_s: float, step: Step) -> None:
         """Give the rest of every track."""
@@ -137,6 +151,8 @@ class Units:
     def _emit(self, followed: _Followed, estimate: Estimate, step: Step) -> None:
         if not len(estimate):
             return
+        has_rhythm = estimate.presence is not None and estimate.presence[-1] > PRESENCE_THRESHOLD
+        followed.effort = _RHYTHM_EFFORT if has_rhythm else _QUIET_EFFORT
         (name,), origin_s = followed.subject.names, followed.origin_s
         step.tracks.append(Tracked(followed.subject, shifted(estimate, origin_s + self._shift_s)))
         if self.limb:

@@ -1,8 +1,11 @@
 """A rehearsal on made-up data, so that no kernel is compiled while real data wait."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numba.core import event
 from numpy.typing import DTypeLike
 
 from oscitrack.neo_adapters.analysis.settings import Settings
@@ -19,11 +22,28 @@ _RATE_HZ = 4000.0
 _DURATION_S = 4.0
 
 
-def warm_up(kind: str, settings: Settings, dtype: DTypeLike) -> None:
-    """Run one kind of tracker through noise, an event, a gap and an end."""
-    if kind == SPIKES:
-        _rehearse_units()
-        return
+class _Compiling(event.Listener):
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = tell
+
+    def on_start(self, compilation: Any) -> None:
+        self._tell()
+
+    def on_end(self, compilation: Any) -> None:
+        """Nothing."""
+
+
+def warm_up(kind: str, settings: Settings, dtype: DTypeLike, tell: Callable[[], None]) -> None:
+    """Rehearse one kind of tracker. ``tell`` is called for each kernel that has to be compiled."""
+    with event.install_listener("numba:compile", _Compiling(tell)):
+        if kind == SPIKES:
+            _rehearse_units()
+        else:
+            _rehearse_channels(kind, settings, dtype)
+
+
+def _rehearse_channels(kind: str, settings: Settings, dtype: DTypeLike) -> None:
+    """Noise, an event, a gap and an end."""
     time = np.arange(_DURATION_S * _RATE_HZ) / _RATE_HZ
     burst = np.exp(-(((time - 3.0) / 0.02) ** 2)) * np.cos(2 * np.pi * 180 * time)
     values = np.random.default_rng(0).normal(size=(len(time), 3))

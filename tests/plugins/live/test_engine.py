@@ -1,9 +1,10 @@
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
-from oscitrack.plugins.live import engine
+from oscitrack.plugins.live import engine, warm_up
 from oscitrack.plugins.live.source import Mark, Packet, Spike, Unit
 from oscitrack.processing.errors import InputError
 from oscitrack.viewers.updates import LIMB, SPIKES, Choice
@@ -74,6 +75,12 @@ def test_slow_tracking_is_not_taken_for_a_silent_source(monkeypatch):
     recorder = follow(source)
     assert "Press Play" not in advice_of(recorder)
     assert sum(status.state == "running" for status in recorder.reports) > 5
+
+
+def test_it_speaks_of_compiling_only_when_it_compiles(monkeypatch):
+    for rehearsal, is_said in (lambda *_: None, False), (lambda *_: numba.njit(lambda: 1)(), True):
+        monkeypatch.setattr(warm_up, "_rehearse_channels", rehearsal)
+        assert ("Compiling" in advice_of(follow(stretch(tremor(1))))) == is_said
 
 
 def test_a_stream_with_nothing_to_track_says_why():
