@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,16 +29,22 @@ _LIBRARY_CURE = (
 
 def why_no_window() -> str:
     """Why no window can open here, with the cure; empty if one can."""
-    bindings = sorted(filter(find_spec, _BINDINGS), key=lambda name: name not in sys.modules)
-    if not bindings or not find_spec("pyqtgraph"):
+    if not (binding := _binding()) or not find_spec("pyqtgraph"):
         return 'The window needs Qt and pyqtgraph. Install them with: pip install "oscitrack[gui]"'
-    widgets = sys.modules.get(f"{bindings[0]}.QtWidgets")
+    widgets = sys.modules.get(f"{binding}.QtWidgets")
     if sys.platform in ("win32", "darwin") or (widgets and widgets.QApplication.instance()):
         return ""  # Qt's wheels for these systems bring all that they need
     screen = tuple(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
     if not any(screen):
         return "There is no display. Run this on a desktop, or connect with ssh -X."
-    return _probe(bindings[0], screen)
+    return _probe(binding, screen)
+
+
+def _binding() -> str | None:
+    """The Qt that pyqtgraph is told to use, or that is loaded already, or else the one we test."""
+    asked = os.environ.get("PYQTGRAPH_QT_LIB")
+    installed = filter(find_spec, _BINDINGS)
+    return min(installed, key=lambda name: (name != asked, name not in sys.modules), default=None)
 
 
 @cache
@@ -70,6 +77,12 @@ def start_qt() -> Any:
     """Qt's application, made if there is none yet. It raises `InputError` where Qt cannot start."""
     if reason := why_no_window():
         raise InputError(reason)
+    try:
+        import_module(f"{_binding()}.QtWidgets")  # or pyqtgraph would take PyQt6 before PySide6
+    except ImportError as error:  # as where conda's Qt and pip's share a Windows environment
+        raise InputError(
+            f'Qt could not be loaded ({error}). Install "oscitrack[gui]" in a new environment.'
+        ) from error
     import pyqtgraph as pg
 
     # pyqtgraph would restyle and rename an application that belongs to a host program.

@@ -20,6 +20,12 @@ def test_without_the_gui_extra_it_says_what_to_install(monkeypatch):
         launch.run_window(Pending())
 
 
+def test_a_qt_that_cannot_be_loaded_is_explained(qapp, monkeypatch):
+    monkeypatch.setattr(launch, "import_module", lambda name: __import__("a_missing_library"))
+    with pytest.raises(InputError, match=r"a_missing_library.*new environment"):
+        launch.start_qt()
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
 @pytest.mark.parametrize(
     ("platform", "said"), [(None, "There is no display"), ("no-such-plugin", "Qt did not start")]

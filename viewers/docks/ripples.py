@@ -36,7 +36,7 @@ class RipplePanel(Panel):
         super().__init__(session)
         self.signal, self.frequencies, self.profiles = TimePlot(session), TimePlot(session), Plot()
         self.picker, self.readout = self.source_picker(), Readout()
-        self._scale = SteadyScale()
+        self._scale, self._amplitude_scale = SteadyScale(), SteadyScale(symmetric=False)
         self._profile_stack = PlotStack([(self.profiles, 1)], ValueAxis("bottom", room=34.0), 36)
         side = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(side)
@@ -77,7 +77,7 @@ class RipplePanel(Panel):
         accent, plain = (theme.RIPPLE, theme.TEXT) if ripples and known else (theme.ABSENT,) * 2
         self.readout.show_figures(
             [
-                Figure(f"Rate over {RATE_WINDOW_S:g} s", rate, "/s", accent, 1.0, "0.00"),
+                Figure(f"Rate over {max(span_s, 0):.0f} s", rate, "/s", accent, 1.0, "0.00"),
                 Figure("Latest", latest, "Hz", plain, 1.0, "0.00"),
             ]
         )
@@ -102,7 +102,7 @@ class RipplePanel(Panel):
         if source.trace:
             plot.trace(source.trace, "values", theme.ABSENT, self._scale, accent=shown)
         elif source.track and "amplitude" in source.track:  # saved results hold no samples
-            plot.trace(source.track, "amplitude", theme.ABSENT, self._scale, accent=shown)
+            plot.trace(source.track, "amplitude", theme.ABSENT, self._amplitude_scale, accent=shown)
             name = f"Amplitude at {name}"
         else:
             plot.begin(plot.view, (-1.0, 1.0))

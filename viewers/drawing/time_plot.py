@@ -18,6 +18,7 @@ INTERVAL_SDS = 1.96
 _ZOOM_PER_NOTCH = 1.25
 _NOTCH = 120
 _MOST_FULL_MARKS = 40
+_LEAST_LABEL_PIXELS = 45
 
 
 def padded(band: Band) -> Band:
@@ -105,7 +106,8 @@ class TimePlot(Plot):
                 self.rules([m.time_s for m in marks if m.rising == rising], theme.TEXT, opacity)
             free_from = sum(self.text_width(text) + 8.0 for text, _ in caption)
             for mark in marks if name_marks else ():
-                if mark.rising and (left := self.x_of(mark.time_s) + 2) >= free_from:
+                left = self.x_of(mark.time_s) + 2
+                if mark.rising and free_from <= left < self.pixels - _LEAST_LABEL_PIXELS:
                     free_from = self.text(mark.label, left, 9, theme.TEXT, backed=True) + 20
         if not self._timeline.following:
             self.rules([self._timeline.cursor_s], theme.WARNING, 0.9)

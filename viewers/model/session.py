@@ -111,6 +111,10 @@ class Session(QtCore.QObject):
             elif isinstance(update, updates.Watch):
                 before, self._suggested = self.picked_name(updates.LFP), update.source
                 self._release_unless_shown(before)
+            elif isinstance(update, updates.Status) and update.state == "ended":
+                if self.timeline.following:  # a stream has no present now, so show its last moment
+                    self.timeline.advance(0.0)
+                    self.timeline.toggle()
             elif isinstance(update, updates.Close):
                 QtCore.QTimer.singleShot(0, self.close_requested.emit)
         return bool(news)

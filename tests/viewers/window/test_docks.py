@@ -73,6 +73,12 @@ def test_a_stream_that_has_stopped_shows_no_frequency_as_if_it_were_the_present(
     assert live.status.advice.text() == "Press play in Open Ephys."
 
 
+def test_a_stream_that_has_ended_is_paused_at_its_last_moment(live, stream):
+    live.take(*stream.until(21.0), Status("a stream", "ended"))
+    assert (live.session.timeline.cursor_s, live.session.timeline.running) == (21, False)
+    assert figures(live.tremor)[0][1] == theme.TREMOR
+
+
 def test_a_method_without_presence_shows_its_frequency(open_window):
     bare = TrackStretch(LIMB, "hand", Estimate(0.0, 10.0, np.full(50, 7.0)), (3.0, 12.0))
     assert figures(open_window(*RUNNING, bare, Clock(5.0)).tremor)[0] == ("7.0", theme.TREMOR)
