@@ -35,6 +35,7 @@ from oscitrack.plugins.open_ephys.assembly import Assembler
 from oscitrack.plugins.open_ephys.messages import parse_message
 from oscitrack.plugins.open_ephys.triggers import Triggers, TriggerSettings
 from oscitrack.processing.simulation.scene import simulate_scene
+from oscitrack.viewers.launch import why_no_window
 
 
 class FrozenScreen:
@@ -158,13 +159,21 @@ def publish(socket: zmq.Socket, rig: Rig, began_s: float, stop: threading.Event)
             socket.send_multipart(frames)
 
 
-def one_command(rig: Rig, is_waiting: bool, run_s: float) -> tuple[float, float]:
+def one_command(rig: Rig, flags: list[str], is_waiting: bool, run_s: float) -> tuple[float, float]:
     """Seconds to the first tremor frequency, and seconds of data lost to a kill."""
     with zmq.Context() as context, context.socket(zmq.PUB) as socket:
         socket.linger, stop = 0, threading.Event()
         address = f"127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "oscitrack", "live", "--no-window", "-o", folder]
+            command = [
+                sys.executable,
+                "-m",
+                "benchmarks.live_command",
+                "live",
+                *flags,
+                "-o",
+                folder,
+            ]
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
             with subprocess.Popen([*command, "--open-ephys", address], **pipes) as process:
                 if is_waiting:
@@ -191,12 +200,23 @@ def start_and_kill(arguments: argparse.Namespace) -> None:
     """The real command, on a socket, in real time."""
     rig, rows = Rig(), []
     Engine(RigSource(rig), Settings(), []).warm_up()
-    for name, is_waiting in [("Play is pressed after the command", True), ("Before it", False)]:
-        runs = [
-            one_command(rig, is_waiting, 6 + 0.1 * n) for n in range(1 if arguments.quick else 5)
-        ]
-        firsts_s, lost_s = np.transpose(runs)
-        rows.append([name, f"{np.median(firsts_s):.1f}", f"{lost_s.max():.1f}"])
+    starts = [
+        ("From Play, with the command waiting", ["--no-window"], True),
+        ("From the command, with the rig playing", ["--no-window"], False),
+    ]
+    if not why_no_window():
+        starts.append(("The same, until the window shows it", [], False))
+    with tempfile.TemporaryDirectory() as folder:
+        # pip compiles bytecode as it installs. Without any, imports take three times as long.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ.update(PYTHONPYCACHEPREFIX=folder, OSCITRACK_CONFIG_DIR=folder)
+        one_command(rig, starts[-1][1], False, 0.0)
+        for name, *how in starts:
+            count = 1 if arguments.quick else 5
+            firsts_s, lost_s = np.transpose(
+                [one_command(rig, *how, 6 + n / 10) for n in range(count)]
+            )
+            rows.append([name, f"{np.median(firsts_s):.1f}", f"{lost_s.max():.1f}"])
     header = ["Start", "To the first tremor frequency (s)", "Most lost to a kill (s)"]
     print_table("Start and kill", header, rows)
 
