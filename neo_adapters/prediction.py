@@ -11,6 +11,7 @@ import quantities as pq
 
 from oscitrack.neo_adapters.arguments import as_band, as_seconds
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
+from oscitrack.neo_adapters.motion import check_no_settings
 from oscitrack.neo_adapters.tracks import result_annotations
 from oscitrack.processing.checks import check_choice, check_duration
 from oscitrack.processing.errors import InputError
@@ -19,6 +20,7 @@ from oscitrack.processing.filters.decimation import decimation_factor
 from oscitrack.processing.filters.dropouts import shortest_dropout
 from oscitrack.processing.limb.papers.forecast import PREDICTION_METHODS, PaperPredictor
 from oscitrack.processing.limb.prediction import Predictor
+from oscitrack.processing.limb.scale import check_axes
 
 _MIN_RATE_HZ = 100.0
 _LONGEST_HORIZON_S = 2.0
@@ -88,11 +90,7 @@ def predict_tremor(
     lazy = as_lazy(signal)
     check_orientation(lazy)
     axes, horizon_s, limits = lazy.shape[1], as_seconds(horizon, "horizon"), as_band(band)
-    if not 1 <= axes <= 3:
-        raise InputError(
-            f"signal must be the one to three axes of one sensor, but has {axes} channels. Choose "
-            "them, as in signal[:, :3]."
-        )
+    check_axes(axes)
     if not 0 < horizon_s <= _LONGEST_HORIZON_S:
         raise InputError(
             f"horizon must be above 0 and at most {_LONGEST_HORIZON_S:g} s, but got "
@@ -108,12 +106,8 @@ def predict_tremor(
     if method is not None:
         predictor = PaperPredictor(method, rate_hz, axes, steps, limits, settings)
         parameters.update(asdict(predictor.model), band=limits if "harmonic" in method else None)
-    elif settings:
-        raise InputError(
-            f"The default method has no settings, but got {', '.join(settings)}. They belong to "
-            "method='ar-ekf' or 'harmonic-ekf'."
-        )
     else:
+        check_no_settings(settings)
         predictor = Predictor(rate_hz, axes, steps)
     forecast = np.concatenate([predictor.process(block) for block in _trailing_means(lazy, factor)])
     source = lazy.name or "motion"

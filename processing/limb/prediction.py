@@ -24,6 +24,8 @@ _MATCH_WIDTH = 0.7
 _START_BLEND = (0.3, 0.3, 0.4)
 _BLEND_VARIANCE = 0.03
 
+_Past = tuple[Array, Array, Array, Array, int, float]  # motion, level, seen, age, first, steps
+
 
 class RunningLevel:
     """Each axis's mean over the last few seconds: gravity, an offset, or a slow position."""
@@ -87,13 +89,13 @@ class Predictor:
         seen[first:] = ~np.isnan(values[:, 0])
         past = motion, level, seen, age, first, steps
         bridged = round(_BRIDGED_GAP_S * self._rate_hz)
-        linear = *past, *self._lags, *self._learning
+        linear = past, self._lags, *self._learning
         _iterate(*linear, self._iterated.state, bridged, self._lost, forecasts[0])
         _regress(*linear, self._direct.state, forecasts[1])
         match = math.exp(-1 / (_MATCH_MEMORY_S * self._rate_hz)), _SLOPE_WEIGHT_S * self._rate_hz
-        _recall(*past, *match, self._products, shape, energy, forecasts)
+        _recall(past, *match, self._products, shape, energy, forecasts)
         blended = np.full(values.shape, np.nan)
-        _blend(*past, *self._learning, self._blend.state, forecasts, blended)
+        _blend(past, *self._learning, self._blend.state, forecasts, blended)
         self._past, self._past_notes = series[:, -first:].copy(), notes[:, -first:].copy()
         return blended
 
@@ -174,14 +176,8 @@ def _outcome(motion: Array, level: Array, origin: int, steps: float, axis: int) 
 
 @kernel
 def _iterate(
-    motion: Array,
-    level: Array,
-    seen: Array,
-    age: Array,
-    first: int,
-    steps: float,
-    own: int,
-    other: int,
+    past: _Past,
+    lags: tuple[int, int],
     drift: float,
     keep: float,
     state: tuple[Array, ...],
@@ -190,6 +186,7 @@ def _iterate(
     forecast: Array,
 ) -> None:
     """A one-step model run on. It also sets the ages, and fills short gaps in ``motion``."""
+    (motion, level, seen, age, first, steps), (own, other) = past, lags
     axes, whole = motion.shape[1], math.ceil(steps)
     features, spread = np.empty(len(state[2])), np.empty(len(state[2]))
     path = np.empty((own + whole, axes))
@@ -223,20 +220,15 @@ def _iterate(
 
 @kernel
 def _regress(
-    motion: Array,
-    level: Array,
-    seen: Array,
-    age: Array,
-    first: int,
-    steps: float,
-    own: int,
-    other: int,
+    past: _Past,
+    lags: tuple[int, int],
     drift: float,
     keep: float,
     state: tuple[Array, ...],
     forecast: Array,
 ) -> None:
     """A model fitted to the whole horizon at once."""
+    (motion, level, seen, age, first, steps), (own, other) = past, lags
     features, spread = np.empty(len(state[2])), np.empty(len(state[2]))
     whole = math.ceil(steps)
     for now in range(first, len(motion)):
@@ -252,12 +244,7 @@ def _regress(
 
 @kernel
 def _recall(
-    motion: Array,
-    level: Array,
-    seen: Array,
-    age: Array,
-    first: int,
-    steps: float,
+    past: _Past,
     keep: float,
     slope_weight: float,
     products: Array,
@@ -269,6 +256,7 @@ def _recall(
 
     Moments are compared by their slopes and their linear forecasts, which ``shape`` holds.
     """
+    motion, level, _, age, first, steps = past
     axes, whole = motion.shape[1], math.ceil(steps)
     distance = np.empty(len(products))
     for now in range(first, len(motion)):
@@ -319,12 +307,7 @@ def _departures(forecasts: Array, time: int, axis: int, features: Array) -> floa
 
 @kernel
 def _blend(
-    motion: Array,
-    level: Array,
-    seen: Array,
-    age: Array,
-    first: int,
-    steps: float,
+    past: _Past,
     drift: float,
     keep: float,
     state: tuple[Array, ...],
@@ -332,6 +315,7 @@ def _blend(
     blended: Array,
 ) -> None:
     """Weights that add to one, learnt from how the forecasts have fared."""
+    motion, level, seen, age, first, steps = past
     features, spread, whole = np.empty(3), np.empty(3), math.ceil(steps)
     for now in range(first, len(motion)):
         for axis in range(motion.shape[1] if seen[now] else 0):

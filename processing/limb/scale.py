@@ -44,6 +44,11 @@ def check_sensor(rate_hz: float, axes: int, band: Band) -> None:
             f"The band {band[0]:g}-{band[1]:g} Hz is too wide to hold one rhythm: its top can be "
             f"at most {_WIDEST:g} times its bottom. Narrow it round the tremor."
         )
+    check_axes(axes)
+
+
+def check_axes(axes: int) -> None:
+    """Refuse more channels than one sensor has."""
     if not 1 <= axes <= MOST_AXES:
         raise InputError(
             f"Limb motion must be the one to three axes of one sensor, but got {axes} channels. "
