@@ -4,7 +4,6 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -73,7 +72,7 @@ class Appender:
             batch, self._unwritten = self._unwritten, defaultdict(bytearray)
             self._unwritten_bytes = 0
         for name, data in batch.items():
-            with _when_unlocked(partial((self._folder / name).open, "ab")) as file:
+            with _when_unlocked(lambda path: path.open("ab"), self._folder / name) as file:
                 file.write(data)
         with self._lock:
             self._unsynced.update(batch)
@@ -82,14 +81,14 @@ class Appender:
         with self._lock:
             names, self._unsynced = self._unsynced, set()
         for name in names:
-            _when_unlocked(partial(flush_to_disk, self._folder / name))
+            _when_unlocked(flush_to_disk, self._folder / name)
 
 
-def _when_unlocked(action: Callable[[], Result]) -> Result:
+def _when_unlocked(action: Callable[[Path], Result], path: Path) -> Result:
     """On Windows, a virus scanner or a backup locks a file for a moment after it is written."""
     for _ in range(_TRIES_WHILE_LOCKED):
         try:
-            return action()
+            return action(path)
         except PermissionError:
             time.sleep(_LOCKED_PAUSE_S)
-    return action()
+    return action(path)

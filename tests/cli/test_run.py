@@ -106,7 +106,7 @@ def test_a_kill_leaves_nothing_that_looks_complete(recording, tmp_path):
         main(sys.argv[1:])
     """
     command = ["run", recording, "-o", str(tmp_path), *LIMB_ONLY]
-    ended = subprocess.run([sys.executable, "-c", textwrap.dedent(program), *command])
+    ended = subprocess.run([sys.executable, "-c", textwrap.dedent(program), *command], timeout=900)
     left = list(tmp_path.rglob("*"))
     assert ended.returncode == 9 and left
     assert all(path.suffix == ".partial" for path in left)
@@ -138,6 +138,7 @@ def test_the_demo_with_no_display_writes_the_report_and_says_so(tmp_path):
         capture_output=True,
         text=True,
         check=True,
+        timeout=900,
     )
     assert "There is no display" in ended.stdout
     folder = tmp_path / "oscitrack-demo"

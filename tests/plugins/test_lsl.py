@@ -1,4 +1,8 @@
-"""The inlet against a real outlet. Discovery is confined to loopback, on a free port."""
+"""The inlet against a real outlet. Discovery is confined to loopback, on a free port.
+
+liblsl has no setting for the address of an outlet's data and clock ports, which it opens on every
+interface. They are random, are announced only on loopback, and close with the outlet.
+"""
 
 import io
 import json
