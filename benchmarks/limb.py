@@ -8,7 +8,7 @@ import neo
 import numpy as np
 import quantities as pq
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import resample_poly
+from scipy.signal import resample_poly, welch
 from scipy.stats import spearmanr
 
 import oscitrack as ot
@@ -138,32 +138,89 @@ def report_step(runs: int) -> None:
     print_table("Simulated: causal, until it stays within 0.2 Hz after 4 to 7 Hz", header, [row])
 
 
+def report_edges(records: list[Record]) -> None:
+    """A real tremor that starts or stops after 5 s, over a still person's motion with no tremor."""
+    still = [r.gyro for r in records if r.healthy and r.kind != "kinetic"]
+    quiet = [gyro for gyro, share in zip(still, flagged(still), strict=True) if share == 0]
+    random, rows = np.random.default_rng(4), []
+    ending = [
+        np.where(np.arange(len(r.gyro))[:, None] < 500, r.gyro, 0)
+        + quiet[random.integers(len(quiet))]
+        for r in records
+        if r.clear and r.kind != "kinetic"
+    ]
+    for causal in (False, True):
+        starts, stops = [], []
+        for values in ending:
+            present = track(values, causal=causal)["presence"] > 0.5
+            if present[400:500].any():
+                stops.append(np.flatnonzero(present)[-1] + 1 - 500)
+            present = track(values[::-1], causal=causal)["presence"] > 0.5
+            if present.any():
+                starts.append(present.argmax() - (len(values) - 500))
+        cells = [
+            "{:.2f} ({:.2f} to {:.2f})".format(*np.percentile(late, [50, 10, 90]) / RATE_HZ)
+            for late in (starts, stops)
+        ]
+        rows.append(["Causal" if causal else "Smoothed", *cells])
+    title = "How late an episode's edges are, s: median (10% to 90%)"
+    print_table(title, ["Form", "Start", "End"], rows)
+
+
+def report_outside(records: list[Record]) -> None:
+    """Rhythms near the band's edges: simulated at 20 dB, and real tremors at another speed."""
+    random, tremors = np.random.default_rng(5), [r for r in records if r.clear]
+    frequencies_hz, columns = (2.0, 2.5, 2.8, 3.0, 3.3, 11.0, 12.0, 12.3, 13.0, 14.0, 16.0), []
+    for hz in frequencies_hz:
+        made = [simulated(np.full(1000, hz), 20, random) for _ in range(4)]
+        real = [resample_poly(r.gyro, round(20 * r.peak_hz), round(20 * hz)) for r in tremors]
+        shares = flagged(made), flagged(made, causal=True), flagged(real)
+        columns.append([f"{share.mean():.0%}" for share in shares])
+    names = ("Simulated", "Simulated, causal", "Real, at another speed")
+    rows = zip(names, *columns, strict=True)
+    print_table("Time flagged near the band", ["Hz", *(f"{hz:g}" for hz in frequencies_hz)], rows)
+
+
+def band_rms(values: np.ndarray, rate_hz: float, integrals: int = 0) -> float:
+    """The RMS from 3 to 12 Hz over all axes, after so many integrations. No tracker is involved."""
+    hz, power = welch(values, rate_hz, nperseg=min(len(values), 256), axis=0)
+    inside = (hz >= 3) & (hz <= 12)
+    power = power[inside].sum(axis=1) / (2 * np.pi * hz[inside]) ** (2 * integrals)
+    return float(np.sqrt(power.sum() * hz[1]))
+
+
 def report_short_records(records: list[Record]) -> None:
     """Three seconds of computed acceleration at 50 Hz, against the gyroscope's whole record."""
     random, rows = np.random.default_rng(3), []
     still = [record for record in records if record.kind != "kinetic"]
     for record in still:
         values = as_acceleration(record.gyro, random, gravity=False, on_wrist=True)
-        found = track(resample_poly(values, 1, 2)[170:320], 50.0)
-        size, share = (
-            np.mean(found["amplitude"] * found["presence"]),
-            np.mean(found["presence"] > 0.5),
-        )
-        rows.append([size, share, abs(np.median(found["frequency"]) - record.peak_hz) <= 0.5])
-    sizes, shares, right = np.array(rows).T
+        values = resample_poly(values, 1, 2)[170:320]
+        found = track(values, 50.0)
+        size = np.mean(found["amplitude"] * found["presence"])
+        right = abs(np.median(found["frequency"]) - record.peak_hz) <= 0.5
+        rows.append([size, band_rms(values, 50.0), np.mean(found["presence"] > 0.5), right])
+    sizes, plain, shares, right = np.array(rows).T
     clear, healthy, rms = np.array([(r.clear, r.healthy, r.peak_rms) for r in still]).T
     clear, healthy = clear > 0, healthy > 0
-    above = np.mean(sizes[clear, None] > sizes[healthy])
     table = [
         ["Clear tremor: records flagged for most of their time", np.mean(shares[clear] > 0.5)],
         ["Clear tremor: frequency within 0.5 Hz", right[clear].mean()],
         ["Healthy and still: time flagged", shares[healthy].mean()],
-        ["Amplitude × presence: clear tremor ranked above healthy", above],
     ]
     table = [[name, f"{share:.1%}"] for name, share in table]
-    table.append(["The same: Spearman with the peak's RMS, all", spearmanr(sizes, rms)[0]])
-    table.append(["The same, in clear tremor", spearmanr(sizes[clear], rms[clear])[0]])
     print_table("3 s of computed acceleration at 50 Hz, no gravity", ["Case", "Measured"], table)
+    table = [
+        [
+            name,
+            f"{np.mean(size[clear, None] > size[healthy]):.1%}",
+            spearmanr(size[clear], rms[clear])[0],
+            spearmanr(size, rms)[0],
+        ]
+        for name, size in (("Amplitude × presence", sizes), ("RMS at 3-12 Hz", plain))
+    ]
+    header = ["Measure", "Clear tremor above healthy", "Spearman, clear tremor", "Spearman, all"]
+    print_table("The same, ranked against the gyroscope's peak", header, table)
 
 
 def report_phone(arguments: argparse.Namespace) -> None:
@@ -173,8 +230,9 @@ def report_phone(arguments: argparse.Namespace) -> None:
     for name, values in read_phone(folder).items():
         found = track(values)
         size, present = np.mean(found["amplitude"] * found["presence"]), found["presence"] > 0.5
-        rows.append([name, ratings[f"{name}.csv"], f"{present.mean():.0%}", float(size)])
-    header = ["Task", "Rating", "Time flagged", "Amplitude × presence, m/s²"]
+        moved_mm = 1000 * band_rms(values[200:], RATE_HZ, 2)  # the phone settles in the first 2 s
+        rows.append([name, ratings[f"{name}.csv"], f"{present.mean():.0%}", float(size), moved_mm])
+    header = ["Task", "Rating", "Time flagged", "Amplitude × presence, m/s²", "Motion, mm RMS"]
     print_table("One patient's phone accelerometer", header, rows)
 
 
@@ -193,6 +251,8 @@ def main() -> None:
         columns["Fitted"] = detection(*fitted, 4)
     rows = [(*case, *cells) for case, *cells in zip(_DETECTION, *columns.values(), strict=True)]
     print_table("Real recordings", ["Case", "Target", *columns], rows)
+    report_edges(new[0])
+    report_outside(new[0])
     report_short_records(new[0])
     report_phone(arguments)
     report_step(10 if arguments.quick else 100)

@@ -33,20 +33,28 @@ _FAR_HZ = 0.5
 
 
 @kernel
-def faintness(power: Array, other: Array, weight: Array, step_s: float) -> Array:
+def faintness(
+    power: Array, other: Array, weight: Array, step_s: float, earlier: Array
+) -> tuple[Array, Array]:
     """From 0 to 1 at each step: how surely the tremor has vanished, to judge by its own level.
 
     ``power`` is the fundamental's (NaN where lost) and ``other`` that of all else but the voluntary
     motion. The level is the geometric mean of the surrounding seconds, each by its ``weight``.
+    Also returns the three ``earlier`` sums with which to start at each step.
     """
     steps, memory = len(power), _LEVEL_S / step_s
-    weights, logs, others = np.zeros(steps), np.zeros(steps), np.zeros(steps)
+    terms, pasts, keep = np.zeros((3, steps)), np.empty((steps + 1, 3)), math.exp(-1 / memory)
     for step in range(steps):
         if weight[step] > 0 and power[step] > 0:
-            weights[step], others[step] = weight[step], weight[step] * other[step]
-            logs[step] = weight[step] * math.log10(power[step])
-    total = decaying_sums(weights, memory)
-    level, usual = decaying_sums(logs, memory), decaying_sums(others, memory)
+            terms[0, step], terms[2, step] = weight[step], weight[step] * other[step]
+            terms[1, step] = weight[step] * math.log10(power[step])
+    for row in range(3):
+        pasts[0, row] = earlier[row]
+        for step in range(steps):
+            pasts[step + 1, row] = keep * (pasts[step, row] + terms[row, step])
+        terms[row, 0] += earlier[row]
+    total = decaying_sums(terms[0], memory)
+    level, usual = decaying_sums(terms[1], memory), decaying_sums(terms[2], memory)
     brief, lasting = np.zeros(steps), np.zeros(steps)
     for step in range(steps):
         if total[step] > 1e-6 and not math.isnan(power[step]):
@@ -60,7 +68,7 @@ def faintness(power: Array, other: Array, weight: Array, step_s: float) -> Array
             least = min(least, brief[step])
         for step in range(first, first + _LEAST_STEPS):
             lasting[step] = max(lasting[step], least)
-    return lasting
+    return lasting, pasts
 
 
 @kernel

@@ -33,11 +33,12 @@ class Memory(NamedTuple):
 
     priors: Array  # the ridge's
     odds: Array  # presence's, as log odds
+    levels: Array  # the sums that give the tremor's recent level
     axes: Array  # zeros where there is none yet
 
     def after(self, hops: int) -> "Memory":
         """The part that is left when the samples start so many hops later."""
-        return Memory(self.priors[hops:], self.odds[hops:], self.axes[hops:])
+        return Memory(*(part[hops:] for part in self))
 
 
 class Stages:
@@ -54,7 +55,10 @@ class Stages:
         self._evidence = Evidence(band, self._spectra.bins)
         self.candidates = len(self._evidence.candidates_hz)
         self.blank = Memory(
-            first_prior(self.candidates)[None], np.array([AT_FIRST]), np.zeros((1, MOST_AXES))
+            first_prior(self.candidates)[None],
+            np.array([AT_FIRST]),
+            np.zeros((1, 3)),
+            np.zeros((1, MOST_AXES)),
         )
         self._rate_hz, self._band, self._scale = rate_hz, band, scale
         self._sample_s = scale / rate_hz
@@ -85,7 +89,7 @@ class Stages:
         means, carried, share, (power, other) = step_means(values, carrier, *parts, self.step)
 
         restarts = _after_gaps(share, bridge // self.step)
-        faint = faintness(power, other, share * evidence, step_s)
+        faint, levels = faintness(power, other, share * evidence, step_s, memory.levels[0])
         presence, odds = follow_presence(evidence, filled, faint, restarts, step_s, memory.odds[0])
 
         axes, helds = follow_axis(means, presence, memory.axes[0], step_s)
@@ -99,7 +103,7 @@ class Stages:
             values, *parts, axes, helds, slow_fields, self.step, kept.start, kept.stop, out
         )
         hops = slice(None, None, self.hop // self.step)
-        return Memory(priors, odds[hops], helds[hops])
+        return Memory(priors, odds[hops], levels[hops], helds[hops])
 
 
 def three_axes(values: Array) -> Array:

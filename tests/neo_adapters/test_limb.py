@@ -256,6 +256,15 @@ def test_patients(shared, task, subject, true_hz):
     assert np.mean(found["presence"] > 0.5) > 0.9
 
 
+def test_a_real_tremor_that_has_stopped_does_not_come_back_live(shared):
+    records = read_pads(shared / "data" / "pads_gyro")
+    quiet = next(r.gyro for r in records if r.healthy and r.kind == "rest")
+    for record in [r for r in records if r.clear and r.kind == "rest" and r.peak_rms > 1][:6]:
+        values = np.where(np.arange(len(quiet))[:, None] < 500, record.gyro, 0) + quiet
+        presence = fields(values, causal=True)["presence"]
+        assert presence[490] > 0.5 > presence[580:].max()
+
+
 @pytest.mark.filterwarnings("ignore::oscitrack.InputWarning")
 def test_people_left_out_of_the_fit(shared):
     records = [r for r in read_pads(shared / "data" / "pads_gyro") if r.fold == HELD_OUT]

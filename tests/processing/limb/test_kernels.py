@@ -138,8 +138,12 @@ def test_only_a_lasting_fall_of_all_the_power_is_faint():
     power, other = np.ones(200), np.full(200, 1e-3)
     power[30:32] = power[60:70] = power[120:130] = 1e-4  # a null, a pause, and a jump
     other[120:130], power[160:170] = 1.0, np.nan
-    faint = presence.faintness(power, other, np.where(power == 1, 5.0, -5.0), 0.1)
+    weight = np.where(power == 1, 5.0, -5.0)
+    faint, sums = presence.faintness(power, other, weight, 0.1, np.zeros(3))
     np.testing.assert_array_equal(faint, (np.arange(200) >= 60) & (np.arange(200) < 70))
+    resumed = presence.faintness(power[62:], other[62:], weight[62:], 0.1, sums[62])
+    np.testing.assert_allclose(resumed[0], faint[62:])
+    np.testing.assert_allclose(resumed[1], sums[62:])
 
 
 def test_the_ridge_ignores_a_brief_rival_and_follows_a_jump():
