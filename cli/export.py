@@ -83,7 +83,7 @@ def _write_csv(arguments: argparse.Namespace) -> None:
     table = arguments.table or "samples"
     check_choice("--table", table, EXPORTED_TABLES)
     with atomic_path(arguments.output, overwrite=arguments.overwrite) as file:
-        write_csv(file, partial(exported_rows, load_results(arguments.path), table))
+        write_csv(file, partial(exported_rows, load_results(arguments.path), table), table)
 
 
 def _read_metadata(path: Path) -> dict[str, Any]:

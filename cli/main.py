@@ -73,13 +73,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _show_notices_plainly() -> None:
     show_others = warnings.showwarning
+    shown: set[str] = set()  # Python's own filter forgets them when a library changes its filters
 
     def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        if issubclass(category, InputWarning):
+        if not issubclass(category, InputWarning):
+            show_others(message, category, *where, **more)
+        elif (note := f"note: {printable(message)}") not in shown:
+            shown.add(note)
             from tqdm import tqdm
 
-            tqdm.write(f"note: {printable(message)}", sys.stderr)  # above a bar, not into it
-        else:
-            show_others(message, category, *where, **more)
+            tqdm.write(note, sys.stderr)  # above a bar, not into it
 
     warnings.showwarning = show

@@ -18,30 +18,34 @@ _LOG_INTERVAL_S = 30.0
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Report]:
-    """A bar on stderr. In a log file it is redrawn only now and then."""
-    lock, began, done = threading.Lock(), time.monotonic(), 0.0
+    """A bar on stderr. A log file gets a line now and then instead."""
+    lock, shown_s, done = threading.Lock(), time.monotonic(), 0.0
     bar = None  # made late, because every notice would draw one that tqdm only delays
 
     def report(share: float) -> None:
-        nonlocal bar, done
+        nonlocal bar, done, shown_s
         with lock:
-            done = min(1.0, done + share)
+            done, waited_s = min(1.0, done + share), time.monotonic() - shown_s
             if bar is not None:
                 bar.update(done - bar.n)
-            elif done < 1 and time.monotonic() - began > _QUIET_S:
+            elif not sys.stderr.isatty():
+                if waited_s > _LOG_INTERVAL_S:
+                    print(f"{label}: {done:.0%}", file=sys.stderr, flush=True)
+                    shown_s += waited_s
+            elif done < 1 and waited_s > _QUIET_S:
                 bar = tqdm(
                     total=1.0,
                     initial=done,
                     desc=label,
-                    mininterval=0.2 if sys.stderr.isatty() else _LOG_INTERVAL_S,
-                    maxinterval=_LOG_INTERVAL_S,
+                    mininterval=0.2,
+                    miniters=0,
                     smoothing=0,
                     bar_format="{desc} {percentage:3.0f}% |{bar:30}| about {remaining} left",
+                    leave=False,
                 )
 
     try:
         yield report
-        report(1.0)
     finally:
         if bar is not None:
             bar.close()

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from oscitrack.neo_adapters.results.model import Results, SourceResult
 
 _SOURCES_SHOWN = 40
+_LASTING_SHARE = 0.2  # of the time, above which an LFP rhythm is more than its ripples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,8 +69,15 @@ def _print_results(results: "Results") -> None:
 
 
 def _finding(source: "SourceResult") -> str:
+    rhythm = _rhythm(source)
     for row in source.rows.get("ripples", []):
-        return f"{row['count']} ripple(s)" + _at(row["median_frequency_hz"], "{:.0f}")
+        ripples = f"{row['count']} ripple(s)" + _at(row["median_frequency_hz"], "{:.0f}")
+        is_lasting = (source.rows["tracks"][0]["present_share"] or 0) >= _LASTING_SHARE
+        return f"{ripples}; {rhythm}" if is_lasting else ripples
+    return rhythm
+
+
+def _rhythm(source: "SourceResult") -> str:
     row = source.rows["tracks"][0]
     if row["median_frequency_hz"] is None:
         return "no rhythm"

@@ -39,6 +39,11 @@ def as_band(band: Any) -> Band:
     return limits
 
 
+def as_method(method: Any) -> Any:
+    """None for the default method, which results record as "default"."""
+    return None if isinstance(method, str) and method == "default" else method
+
+
 def as_seconds(value: Any, name: str) -> float:
     """A time in seconds. It must be a quantity, since 50 could be seconds or milliseconds."""
     try:

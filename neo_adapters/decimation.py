@@ -59,7 +59,11 @@ def decimate(
     edges = [length * part // parts for part in range(parts + 1)]
     map_threads(fill, pairwise(edges), parts)
     return signal.replace(
-        read_stored=store.read, length=length, rate_hz=signal.rate_hz / factor, gaps_marked=True
+        read_stored=store.read,
+        length=length,
+        rate_hz=signal.rate_hz / factor,
+        gaps_marked=True,
+        data_stop_s=signal.t_stop_s,
     )
 
 

@@ -1,5 +1,6 @@
 """One kind of signal for all that follows reading: a Neo proxy that is read by sample index."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -81,6 +82,11 @@ class LazySignal(AnalogSignalProxy):
         return self.duration_s * pq.s
 
     @property
+    def t_stop_s(self) -> float:
+        """The end of the data. A decimated signal's last sample may reach past it."""
+        return min(self.t_start_s + self.duration_s, self.annotations.get("data_stop_s", math.inf))
+
+    @property
     def channel_names(self) -> list[str]:
         """Each channel's name."""
         return [str(name) for name in self.array_annotations["channel_names"]]
@@ -116,6 +122,17 @@ class LazySignal(AnalogSignalProxy):
             "t_start_s": self.t_start_s + start / self.rate_hz,
         }
         return self.replace(**{**part, **changes})
+
+    def __getitem__(self, index: Any) -> "LazySignal":
+        """``signal[start:stop, channels]``, as on an `AnalogSignal`, but still unread."""
+        rows, channels = index if isinstance(index, tuple) and len(index) == 2 else (index, None)
+        if not isinstance(rows, slice) or rows.step not in (None, 1):
+            raise TypeError(
+                "A lazy signal takes a range of samples and any channels, as in signal[:, :3]. "
+                "For anything else, call its load() first."
+            )
+        start, stop, _ = rows.indices(self.shape[0])
+        return self.cut(start, max(start, stop)).select(channels)
 
     def replace(self, **changes: Any) -> "LazySignal":
         """A copy with some constructor arguments or annotations changed."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from oscitrack.neo_adapters.arguments import as_band, as_seconds
+from oscitrack.neo_adapters.arguments import as_band, as_method, as_seconds
 from oscitrack.neo_adapters.decimation import chunks, decimate
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
 from oscitrack.neo_adapters.progress import Report, silent
@@ -80,6 +80,7 @@ def track_lfp_rhythm(
     >>> round(float(np.median(theta.frequency.magnitude[:, 0])), 1)
     7.5
     """
+    method = as_method(method)
     check_method(method, settings)
     if lag is not None and not causal:
         raise InputError("lag applies to the causal tracker only. Pass causal=True, or no lag.")
@@ -224,6 +225,7 @@ class Tracking:
             LfpTrack,
             estimate,
             t_start_s=self._working.t_start_s,
+            t_stop_s=self._working.t_stop_s,
             units=self._working.units,
             source=source_of(self._working),
             parameters={

@@ -7,7 +7,7 @@ from typing import Any
 import neo
 import numpy as np
 
-from oscitrack.neo_adapters.arguments import as_seconds
+from oscitrack.neo_adapters.arguments import as_method, as_seconds
 from oscitrack.neo_adapters.decimation import chunks
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.motion import Motion, check_no_settings, prepare_motion
@@ -78,6 +78,7 @@ def track_limb_tremor(
     >>> round(float(np.median(at_rest)))
     5
     """
+    method = as_method(method)
     check_choice("method", method, (None, *METHODS))
     if lag is not None and not causal:
         raise InputError("lag applies to the causal tracker only. Pass causal=True, or no lag.")
@@ -119,6 +120,7 @@ def track_motion(
         LimbTrack,
         estimate,
         t_start_s=working.t_start_s,
+        t_stop_s=working.t_stop_s,
         units=working.units,
         source=motion.source,
         parameters={**parameters, **common, "sensor": motion.sensor},

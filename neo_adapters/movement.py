@@ -9,7 +9,7 @@ import quantities as pq
 from neo.io.proxyobjects import EpochProxy
 from scipy.constants import g as GRAVITY
 
-from oscitrack.neo_adapters.arguments import seconds_of
+from oscitrack.neo_adapters.arguments import as_method, seconds_of
 from oscitrack.neo_adapters.decimation import chunks
 from oscitrack.neo_adapters.limb import track_motion
 from oscitrack.neo_adapters.motion import Motion, check_no_settings, prepare_motion, sensor_from
@@ -79,6 +79,7 @@ def classify_movement(
     >>> str(phases.labels[0])
     'rest_tremor'
     """
+    method = as_method(method)
     check_choice("method", method, (None, _PAPER))
     if method is None:
         check_no_settings(settings)
@@ -189,8 +190,8 @@ def _as_epoch(
     if given is None:
         spans = spans[[verdict is not None for verdict in verdicts]]
         verdicts = [verdict for verdict in verdicts if verdict]
-        starts_s = signal.t_start_s + spans[:, 0] / signal.rate_hz
-        durations_s = (spans[:, 1] - spans[:, 0]) / signal.rate_hz
+        starts_s, stops_s = (signal.t_start_s + spans.T / signal.rate_hz).clip(max=signal.t_stop_s)
+        durations_s = stops_s - starts_s
     else:
         _check_covered(motion, verdicts)
         starts_s, durations_s = seconds_of(given.times), seconds_of(given.durations)

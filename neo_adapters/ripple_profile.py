@@ -8,7 +8,7 @@ import numpy as np
 import quantities as pq
 
 from oscitrack.neo_adapters import lfp
-from oscitrack.neo_adapters.arguments import as_band, as_seconds, seconds_of
+from oscitrack.neo_adapters.arguments import as_band, as_method, as_seconds, seconds_of
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy
 from oscitrack.neo_adapters.tracks import result_annotations
 from oscitrack.processing.checks import Band
@@ -99,6 +99,7 @@ def ripple_profile(
     >>> bool(profile.modulation.magnitude[at_peak, 1] < 0)
     True
     """
+    method = as_method(method)
     check_method(method, settings)
     raw = as_lazy(signal)
     columns, times_s = _events(ripples, raw)

@@ -10,7 +10,7 @@ import numpy as np
 
 from oscitrack.neo_adapters import lfp
 from oscitrack.neo_adapters import ripple_options as options
-from oscitrack.neo_adapters.arguments import as_band
+from oscitrack.neo_adapters.arguments import as_band, as_method
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy
 from oscitrack.neo_adapters.tracks import make_epoch, result_annotations
 from oscitrack.processing.checks import Band, check_choice, check_duration
@@ -104,7 +104,10 @@ def detect_ripples(
     >>> round(float(ripples.array_annotations["peak_time_s"][0]), 1), str(ripples.labels[0])
     (0.5, 'CH1')
     """
+    method = as_method(method)
     check_choice("method", method, _METHODS)
+    if settings.keys() & {"causal", "lag"}:
+        raise InputError("detect_ripples looks at the whole signal. Use ot.CausalRippleDetector.")
     check_method(method and "adks", settings)
     usual = band_power.DEFAULT_THRESHOLD if method == "band-power" else DEFAULT_THRESHOLD
     raw, limits = as_lazy(signal), as_band(band)
@@ -209,7 +212,7 @@ class _Search:
         if self.method is not None:
             table = event_table.with_frequencies(table, track, tracking.parameters["order"])
         for name in ("start_s", "peak_time_s", "stop_s"):
-            table[name] = working.t_start_s + table[name].clip(0, working.duration_s)
+            table[name] = (working.t_start_s + table[name].clip(0)).clip(max=working.t_stop_s)
         table["channel_index"] = np.full(len(table["start_s"]), column)
         return None if np.isnan(sd) else _Found(column, table, sd, found)
 

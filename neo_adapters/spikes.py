@@ -7,7 +7,7 @@ import neo
 import numpy as np
 from neo.io.proxyobjects import SpikeTrainProxy
 
-from oscitrack.neo_adapters.arguments import as_band, as_seconds, seconds_of
+from oscitrack.neo_adapters.arguments import as_band, as_method, as_seconds, seconds_of
 from oscitrack.neo_adapters.foreign import foreign_trains
 from oscitrack.neo_adapters.tracks import SpikeTrack, make_track
 from oscitrack.processing.checks import Band, check_choice, check_duration
@@ -110,6 +110,7 @@ def track_spike_tremor(
 def _checked(
     band: Any, method: str | None, causal: bool, lag: Any, settings: dict[str, Any]
 ) -> _Request:
+    method = as_method(method)
     check_choice("method", method, (None, *METHODS))
     if lag is not None and not causal:
         raise InputError("lag applies to the causal tracker only. Pass causal=True, or no lag.")
@@ -227,6 +228,7 @@ def _wrapped(
         SpikeTrack,
         estimate,
         t_start_s=as_seconds(train.t_start, "t_start"),
+        t_stop_s=as_seconds(train.t_stop, "t_stop"),
         units="1/s",
         source=name,
         parameters={**extra, **common, "causal": request.lag_s is not None},

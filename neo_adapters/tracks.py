@@ -1,5 +1,6 @@
 """Tracks and epochs: a tracker's arrays as plain Neo objects on the input's clock."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
@@ -52,6 +53,11 @@ class Track:
     presence: neo.AnalogSignal | None = None
     episodes: neo.Epoch | None = None
     residual: neo.AnalogSignal | None = None
+
+    @property
+    def times(self) -> pq.Quantity:
+        """The time of each value, in seconds. A track has a sampling rate of its own."""
+        return self.frequency.times
 
     @property
     def annotations(self) -> dict[str, Any]:
@@ -153,13 +159,14 @@ def make_track(
     estimate: Estimate,
     *,
     t_start_s: float,
+    t_stop_s: float = math.inf,
     units: Any,
     source: str,
     parameters: Mapping[str, Any],
     channel_names: Sequence[str] | None = None,
     unit_overrides: Mapping[str, Any] | None = None,
 ) -> AnyTrack:
-    """Wrap an estimate, without copying it. ``t_start_s`` and ``units`` are the input's."""
+    """Wrap an estimate, without copying it. The times and the units are the input's."""
     annotations = result_annotations(track_type.kind, source, parameters)
     names = np.array(channel_names or [source], dtype=str)
     start_s = t_start_s + estimate.start_s
@@ -179,24 +186,21 @@ def make_track(
     }
     if estimate.presence is not None:
         runs = [true_runs(column > PRESENCE_THRESHOLD) for column in parts["presence"].magnitude.T]
-        parts["episodes"] = make_episodes(runs, start_s, estimate.rate_hz, names, annotations)
+        spans_s = [(start_s + found / estimate.rate_hz).clip(max=t_stop_s) for found in runs]
+        parts["episodes"] = make_episodes(spans_s, names, annotations)
     return track_type(**parts)
 
 
 def make_episodes(
-    runs: Sequence[Array],
-    start_s: float,
-    rate_hz: float,
-    channel_names: Array,
-    annotations: Mapping[str, Any],
+    spans_s: Sequence[Array], channel_names: Array, annotations: Mapping[str, Any]
 ) -> neo.Epoch:
-    """A track's episodes in order of start, from each channel's runs of samples."""
-    channels = np.repeat(np.arange(len(runs)), [len(found) for found in runs])
-    starts, stops = np.concatenate(runs).T
+    """A track's episodes in order of start, from each channel's starts and stops."""
+    channels = np.repeat(np.arange(len(spans_s)), [len(found) for found in spans_s])
+    starts, stops = np.concatenate(spans_s).T
     order = np.argsort(starts, kind="stable")
     return make_epoch(
-        start_s + starts[order] / rate_hz,
-        (stops - starts)[order] / rate_hz,
+        starts[order],
+        (stops - starts)[order],
         channel_names[channels[order]],
         name=f"{annotations['source']} episodes",
         annotations={**annotations, "field": "episodes"},

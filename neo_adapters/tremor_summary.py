@@ -94,6 +94,9 @@ def summary_rows(
     unit = None if units is None else units.dimensionality.string
     clipped = getattr(track, "clipped", None)
     clips = None if clipped is None else merged(_spans_of(clipped, "clipped", whole[0, 1])[2])
+    episodes = track.episodes
+    stops_s = [] if episodes is None else seconds_of(episodes.times + episodes.durations).tolist()
+    last_stop_s = max(stops_s, default=math.inf)
     rows = []
     for index, name in enumerate(names):
         estimate = channel_estimate(track, index)
@@ -106,6 +109,8 @@ def summary_rows(
         for scope, marks, label, spans in stretches + marked:
             row: Row = {"scope": scope, "source": name, "marks": marks, "label": label}
             row["start_s"], row["stop_s"] = spans.item(0), spans.item(-1)
+            if scope == "episode":  # the track's last sample may reach past the data
+                row["stop_s"] = min(row["stop_s"], last_stop_s)
             for key, value in summarizer.figures(spans).items():
                 if is_limb or key not in _LIMB_ONLY:
                     row[key] = value

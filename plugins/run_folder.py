@@ -94,7 +94,7 @@ def _write_folder(folder: Path, results: Results, settings_toml: str, overwrite:
     try:
         staging.mkdir(parents=True)
         for table in TABLES:
-            write_csv(staged[f"{table}.csv"], partial(table_rows, results, table))
+            write_csv(staged[f"{table}.csv"], partial(table_rows, results, table), table)
         write_layout(results, staged["results.nix"])
         write_report(staged["report.html"], results)
         staged["settings.toml"].write_text(settings_toml, encoding="utf-8", errors="replace")

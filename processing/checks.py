@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 from oscitrack.processing.errors import InputError
 
@@ -10,6 +11,30 @@ Band = tuple[float, float]
 # Far above real use, so that a wrong unit or one stray time is refused before it allocates.
 MAX_SAMPLING_RATE_HZ = 10e6
 MAX_DURATION_S = 60 * 86400.0
+
+
+def plain(value: Any, unit: str, name: str) -> Any:
+    """A number or an array in the unit that a causal class works in, which may be a quantity."""
+    if not hasattr(value, "rescale"):
+        return value
+    try:
+        if "rad" not in value.dimensionality.string:  # quantities would drop the 2π
+            values = value.magnitude.astype(float) * float(value.units.rescale(unit))
+            return values if values.ndim else float(values)
+    except ValueError:
+        pass
+    raise InputError(f"{name} must be in {unit}, but is in {value.dimensionality.string}.")
+
+
+def plain_band(band: Any) -> Band:
+    """A band as two plain numbers in Hz."""
+    try:
+        low, high = (plain(edge, "Hz", "band") for edge in band)
+        return float(low), float(high)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"band must be two frequencies, such as (3, 12), but got {band!r}."
+        ) from None
 
 
 def check_rate(rate_hz: float) -> None:

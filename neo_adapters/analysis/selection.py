@@ -49,10 +49,11 @@ def _indices(item: str | int, names: Sequence[str], option: str) -> list[int]:
     last = last if dash else first
     if first.isdecimal() and last.isdecimal() and 1 <= int(first) <= int(last) <= len(names):
         return list(range(int(first) - 1, int(last)))
+    asker = f"{option.lstrip('-')} ({option})"  # as a keyword, and as a flag
     if not names:
-        raise InputError(f"{option} asks for {text!r}, but there is nothing of that kind here.")
+        raise InputError(f"{asker} asks for {text!r}, but there is nothing of that kind here.")
     listed = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
     raise InputError(
-        f"{option} asks for {text!r}, which is neither a name here nor a position from 1 to "
+        f"{asker} asks for {text!r}, which is neither a name here nor a position from 1 to "
         f"{len(names)}. Choose from: {listed}."
     )

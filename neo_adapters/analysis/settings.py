@@ -75,6 +75,8 @@ def values_of(settings: Settings) -> dict[str, Any]:
 def _checked(setting: Any, value: Any) -> Any:
     kind = setting.metadata["kind"]
     if kind == "choice":
+        if value == "default":  # as results record it
+            return None
         check_choice(setting.name, value, setting.metadata["choices"])
         return value
     if kind == "band" and isinstance(value, list | tuple) and len(value) == 2:

@@ -10,7 +10,7 @@ from neo.core.objectlist import ObjectList
 
 from oscitrack.neo_adapters.arguments import seconds_of
 from oscitrack.neo_adapters.coupling import Coupling
-from oscitrack.neo_adapters.results.model import TABLES, Results, Row, table_rows
+from oscitrack.neo_adapters.results.model import TABLES, Results, Row, main_columns, table_rows
 from oscitrack.neo_adapters.track_channels import channel_names_of
 from oscitrack.neo_adapters.tracks import Track, parts_of
 from oscitrack.processing.checks import check_choice
@@ -28,7 +28,6 @@ _COLUMN_OF_FIELD = {
     "phase": "phase_rad",
     "modulation": "modulation_hz_per_s",
 }
-_PLACE = ["block", "segment", "kind", "source"]
 _ROWS_AT_ONCE = 10_000
 
 
@@ -62,8 +61,8 @@ def to_dataframe(results: Any, *, table: str | None = None) -> "pandas.DataFrame
         table = "tracks" if table is None else table
         check_choice("table", table, EXPORTED_TABLES)
         if table == "samples":
-            return _from_columns(list(_sample_columns(results)), [*_PLACE, "time_s"])
-        return _from_rows(results.table(table), _PLACE)
+            return _from_columns(list(_sample_columns(results)), [*main_columns(table), "time_s"])
+        return _from_rows(results.table(table), main_columns(table))
     if table is not None:
         raise InputError(
             f"table chooses among the tables of Results, but got a {type(results).__name__}. "
@@ -147,7 +146,12 @@ def _event_columns(marks: neo.Epoch | neo.Event) -> Iterator[Columns]:
     else:
         columns["time_s"] = starts_s
     columns["label"] = marks.labels if len(marks.labels) else ""
-    yield columns | {name: np.asarray(values) for name, values in marks.array_annotations.items()}
+    columns |= {name: np.asarray(values) for name, values in marks.array_annotations.items()}
+    if "kind" in about and "channel_index" in columns:  # labelled by channel, as in the tables
+        columns["source"] = columns.pop("label")
+    if "amplitude_unit" in about:
+        columns["amplitude_unit"] = about["amplitude_unit"]
+    yield columns
 
 
 _CONVERTERS: list[tuple[Any, Any]] = [

@@ -6,6 +6,7 @@ from typing import Any
 
 from oscitrack.neo_adapters.arguments import as_seconds, seconds_of
 from oscitrack.neo_adapters.results.model import SegmentResult, SourceResult
+from oscitrack.neo_adapters.results.rows import sum_up
 from oscitrack.neo_adapters.tracks import TRACK_TYPES
 
 EPOCH_KINDS = ("ripples", "movement")
@@ -37,6 +38,13 @@ def group_objects(objects: Iterable[Any]) -> list[SourceResult]:
         for parts in alike
         if "frequency" in parts
     ] + epochs
+
+
+def loose_segment(sources: list[SourceResult], block: str = "", segment: str = "") -> SegmentResult:
+    """As `segment_of`, for results that have not been summed up yet."""
+    for source in sources:
+        sum_up(source)
+    return segment_of(sources, block, segment)
 
 
 def segment_of(sources: list[SourceResult], block: str = "", segment: str = "") -> SegmentResult:

@@ -18,11 +18,9 @@ import neo
 import numpy as np
 import quantities as pq
 
-from oscitrack.neo_adapters.analysis.budget import Budget
-from oscitrack.neo_adapters.analysis.settings import Settings
-from oscitrack.neo_adapters.analysis.steps.common import Context, attach_ripples, summaries
 from oscitrack.neo_adapters.results.grouping import segment_of
 from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
+from oscitrack.neo_adapters.results.rows import attach_ripples, summaries
 from oscitrack.neo_adapters.tracks import (
     TRACK_TYPES,
     LfpTrack,
@@ -71,7 +69,10 @@ def load_live(path: str | os.PathLike[str]) -> Results:
         stretches, is_complete = _stretches(folder / LOG)
         segments = [_segment(folder, n, records) for n, records in enumerate(stretches, start=1)]
         results = Results(
-            segments, header["source"], header["settings"], version=header["oscitrack_version"]
+            segments,
+            header["source"],
+            header["settings"],
+            oscitrack_version=header["oscitrack_version"],
         )
     except InputError:
         raise
@@ -127,12 +128,11 @@ def _segment(folder: Path, number: int, records: dict[str, list[Record]]) -> Seg
                 times * pq.s, t_start=start_s * pq.s, t_stop=stop_s * pq.s, name=unit.source
             )
     segment.marks = [_marks(*line) for line in _by(records["mark"], "label").items()]
-    context = Context(Settings(), segment.marks, Budget(math.inf, math.inf, 0, True))
     for source in sources:
         assert source.track
-        source.rows = summaries(source.track, context)
+        source.rows = summaries(source.track, segment.marks)
         if source.ripples is not None:
-            attach_ripples(source, source.ripples, context)
+            attach_ripples(source, source.ripples, segment.marks)
     return segment
 
 

@@ -15,16 +15,19 @@ from oscitrack.processing.version import VERSION
 
 Row = dict[str, Any]
 
-TABLES = (
-    "tracks",
-    "episodes",
-    "epochs",
-    "movement",
-    "ripples",
-    "ripple_events",
-    "locking",
-    "problems",
-)
+_SPAN = ("start_s", "stop_s")
+_MAIN_COLUMNS = {
+    "tracks": (*_SPAN, "present_share", "median_frequency_hz"),
+    "episodes": (*_SPAN, "duration_s"),
+    "epochs": ("scope", "marks", "label", *_SPAN, "present_share", "median_frequency_hz"),
+    "movement": (*_SPAN, "duration_s", "label"),
+    "ripples": ("count", "rate_per_minute", "median_frequency_hz"),
+    "ripple_events": (*_SPAN, "duration_s", "peak_time_s", "peak_frequency_hz"),
+    "locking": ("limb", "rank", "locking_value", "locked"),
+    "problems": ("message",),
+}
+TABLES = tuple(_MAIN_COLUMNS)
+_KIND_OF_TABLE = {"ripples": "ripples", "ripple_events": "ripples", "movement": "movement"}
 
 
 @dataclass(eq=False)
@@ -57,6 +60,8 @@ class SourceResult:
                 if table != "movement":  # their label is the channel's name
                     row["source"] = row.pop("label", self.source)
                     row.pop("channel_index", None)
+                if table == "ripple_events":
+                    row["amplitude_unit"] = epochs[table].annotations.get("amplitude_unit")
                 yield row
 
 
@@ -90,7 +95,7 @@ class Results:
         The settings of the analysis.
     notices : list of str
         What was assumed, corrected or left out.
-    version : str
+    oscitrack_version : str
         The version of oscitrack that made the results.
 
     Notes
@@ -112,7 +117,7 @@ class Results:
     recording: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
-    version: str = VERSION
+    oscitrack_version: str = VERSION
 
     @property
     def tracks(self) -> list[Track]:
@@ -157,6 +162,11 @@ class Results:
         )
 
 
+def main_columns(table: str) -> list[str]:
+    """The columns that a table has even when it is empty, so that users' scripts run on."""
+    return ["block", "segment", "kind", "source", *_MAIN_COLUMNS.get(table, ())]
+
+
 def table_rows(results: Results, name: str) -> Iterator[Row]:
     """A table's rows, one at a time, since an hour of ripples on many channels is long."""
     check_choice("The table's name", name, TABLES)
@@ -165,7 +175,11 @@ def table_rows(results: Results, name: str) -> Iterator[Row]:
         if name == "problems":
             yield from ({**place, **problem} for problem in segment.problems)
         for source in segment.sources:
-            first = {**place, "kind": source.kind, "source": source.source}
+            first = {
+                **place,
+                "kind": _KIND_OF_TABLE.get(name, source.kind),
+                "source": source.source,
+            }
             yield from ({**first, **row} for row in source.rows_of(name))
 
 

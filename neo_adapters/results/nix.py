@@ -7,8 +7,9 @@ from typing import Any
 
 import neo
 
+from oscitrack.neo_adapters.results import live
 from oscitrack.neo_adapters.results.atomic import atomic_path
-from oscitrack.neo_adapters.results.grouping import EPOCH_KINDS, group_objects, segment_of
+from oscitrack.neo_adapters.results.grouping import EPOCH_KINDS, group_objects, loose_segment
 from oscitrack.neo_adapters.results.model import Results, SourceResult
 from oscitrack.neo_adapters.results.nix_layout import read_layout, write_layout
 from oscitrack.neo_adapters.tracks import Track
@@ -68,8 +69,6 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     >>> len(ot.load_results("ripples.nix").ripples)
     1
     """
-    from oscitrack.neo_adapters.results import live  # it loads the summaries' code
-
     if live.is_live_folder(path):
         return live.load_live(path)
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
@@ -105,4 +104,4 @@ def as_results(results: Any) -> Results:
                 f"returned, or a list of those, but got {type(item).__name__}. Neo's NixIO saves "
                 "any other Neo object."
             )
-    return Results([segment_of(sources)])
+    return Results([loose_segment(sources)])

@@ -20,7 +20,7 @@ from neo.io import NixIO
 
 from oscitrack.neo_adapters.results.atomic import try_room
 from oscitrack.neo_adapters.results.bundles import bundles_of, joined, parted
-from oscitrack.neo_adapters.results.grouping import group_objects, segment_of
+from oscitrack.neo_adapters.results.grouping import group_objects, loose_segment
 from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
@@ -152,7 +152,7 @@ def _bare_copy(item: Any) -> Any:
 def _describe(results: Results, segment: SegmentResult) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
-        "results": _attributes(results, "recording", "settings", "notices", "version"),
+        "results": _attributes(results, "recording", "settings", "notices", "oscitrack_version"),
         "segment": _attributes(segment, "block", "segment", "t_start_s", "t_stop_s", "problems"),
         "marks": [_describe_object(mark) for mark in segment.marks],
         "sources": [
@@ -258,7 +258,7 @@ def _segment_from(described: dict[str, Any], block: neo.Block, arrays: Any) -> S
 def _loose_results(block: neo.Block) -> list[SegmentResult]:
     found = [(s, group_objects([*s.analogsignals, *s.epochs])) for s in block.segments]
     return [
-        segment_of(sources, block.name or "", segment.name or "")
+        loose_segment(sources, block.name or "", segment.name or "")
         for segment, sources in found
         if sources
     ]

@@ -69,8 +69,8 @@ def add_results(file: NWBFile, results: Results) -> None:
         )
     module = ProcessingModule(
         name=MODULE,
-        description=f"Rhythms tracked by oscitrack {results.version}. The table contents lists "
-        "each series and each table of intervals.",
+        description=f"Rhythms tracked by oscitrack {results.oscitrack_version}. The table "
+        "contents lists each series and each table of intervals.",
     )
     settings = [{"setting": k, "value": _json(v)} for k, v in results.settings.items()]
     tables = {

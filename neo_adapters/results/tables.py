@@ -7,16 +7,15 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from oscitrack.neo_adapters.results.model import Results, Row
+from oscitrack.neo_adapters.results.model import Results, Row, main_columns
 from oscitrack.neo_adapters.results.nix_layout import FORMAT_VERSION
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_PLACE = ("block", "segment", "kind", "source")
 
 
-def write_csv(path: Path, rows: Callable[[], Iterable[Row]]) -> None:
+def write_csv(path: Path, rows: Callable[[], Iterable[Row]], table: str = "") -> None:
     """Write rows, which are gone through twice. An unknown value is an empty cell."""
-    columns = list(dict.fromkeys(name for row in rows() for name in row)) or list(_PLACE)
+    columns = list(dict.fromkeys(name for row in rows() for name in row)) or main_columns(table)
     # With the byte-order mark, Excel reads µ and users' names rightly.
     with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
         writer = csv.writer(file)
@@ -28,7 +27,7 @@ def summary_of(results: Results) -> dict[str, Any]:
     """The content of summary.json."""
     return {
         "format_version": FORMAT_VERSION,
-        "oscitrack_version": results.version,
+        "oscitrack_version": results.oscitrack_version,
         "recording": results.recording,
         **{name: results.table(name) for name in ("tracks", "ripples", "locking", "problems")},
         "notices": results.notices,

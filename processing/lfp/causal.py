@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oscitrack.processing.checks import Band, check_choice
+from oscitrack.processing.checks import Band, check_choice, plain, plain_band
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Estimate, concatenate
 from oscitrack.processing.lfp.bank import RIPPLE_BAND, cycle_hz, lfp_decimator, make_bank
@@ -64,9 +64,10 @@ class CausalLfpTracker:
         method: str | None = None,
         **settings: Any,
     ) -> None:
-        self._decimator = lfp_decimator(rate_hz, channels, band)
-        working_hz, limits = self._decimator.rate_hz, (float(band[0]), float(band[1]))
-        self._tracker = causal_stream(working_hz, channels, limits, method, settings, lag_s)
+        band, lag_s = plain_band(band), plain(lag_s, "s", "lag_s")
+        self._decimator = lfp_decimator(plain(rate_hz, "Hz", "rate_hz"), channels, band)
+        working_hz = self._decimator.rate_hz
+        self._tracker = causal_stream(working_hz, channels, band, method, settings, lag_s)
         self.rate_hz = self._tracker.rate_hz
         self.delay_s = self._tracker.delay_s + self._decimator.delay_s
         self._channels = channels

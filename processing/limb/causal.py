@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oscitrack.processing.checks import Band
+from oscitrack.processing.checks import Band, plain, plain_band
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.filters.decimation import Decimator
@@ -55,11 +55,12 @@ class CausalLimbTracker:
     def __init__(
         self, rate_hz: float, channels: int, *, band: Band = scale.TREMOR_BAND, lag_s: float = 0.0
     ) -> None:
-        self._decimator = motion_decimator(rate_hz, channels, band)
+        band, lag_s = plain_band(band), plain(lag_s, "s", "lag_s")
+        self._decimator = motion_decimator(plain(rate_hz, "Hz", "rate_hz"), channels, band)
         if not 0 <= lag_s <= LONGEST_LAG_S:
             raise InputError(f"The lag must be from 0 to {LONGEST_LAG_S:g} s, but got {lag_s:g} s.")
         self.rate_hz = self._decimator.rate_hz
-        self._stages = Stages(self.rate_hz, (float(band[0]), float(band[1])), 1)
+        self._stages = Stages(self.rate_hz, band, 1)
         hop = self._stages.hop
         self._lag = round(lag_s * self.rate_hz)
         self.delay_s = (self._lag + hop) / self.rate_hz + self._decimator.delay_s

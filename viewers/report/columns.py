@@ -19,7 +19,7 @@ _COLUMNS = {
     "analyzed_s": ("Time (s)", ".1f"),
     "count": ("Ripples", "d"),
     "ripple_count": ("Ripples", "d"),
-    "rate_per_minute": ("A minute", ".1f"),
+    "rate_per_minute": ("Per minute", ".1f"),
     "present_share": ("Present", ".0%"),
     "episode_count": ("Episodes", "d"),
     "median_frequency_hz": ("Frequency (Hz)", ".2f"),

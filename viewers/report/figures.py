@@ -113,6 +113,7 @@ def locking_figure(rows: list[Row]) -> str:
             if row["rank"] <= 10:
                 panel.annotate(row["rank"], place, xytext=(4, 4), textcoords="offset points")
     panel.set(ylim=(0, 1), yticks=[0.5, 1])
+    panel.set_xticks(np.arange(4) * np.pi / 2, ["0", "π/2", "±π", "−π/2"])
     panel.tick_params(labelsize=8)
     return _png(figure)
 

@@ -6,16 +6,12 @@ import neo
 import numpy as np
 
 from oscitrack.neo_adapters.analysis.budget import thinning
-from oscitrack.neo_adapters.analysis.steps.common import (
-    Context,
-    attach_ripples,
-    picture_of,
-    summaries,
-)
+from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.lfp import Tracking, at_working_rate
 from oscitrack.neo_adapters.progress import Report
 from oscitrack.neo_adapters.results.model import SourceResult
+from oscitrack.neo_adapters.results.rows import attach_ripples, summaries
 from oscitrack.neo_adapters.ripple_profile import ripple_profile
 from oscitrack.neo_adapters.ripples import detect_ripples
 from oscitrack.neo_adapters.tracks import LfpTrack, make_episodes
@@ -42,7 +38,7 @@ def track(signal: LazySignal, context: Context) -> SourceResult:
         found.kind,
         signal.name,
         track=found,
-        rows=summaries(found, context, tally=tally),
+        rows=summaries(found, context.marks, tally=tally),
         spectrogram=picture_of(signal, band, _WINDOW_CYCLES, context.budget.spectrogram_columns),
     )
 
@@ -58,8 +54,8 @@ def _thinned_track(signal: LazySignal, context: Context) -> tuple[LfpTrack, Tall
     tracking.report()
     found = tracking.as_track(concatenate(kept), thinned_by=step if step > 1 else None)
     if tally.detects:
-        runs, names = [tally.present_runs()], np.array(signal.channel_names)
-        episodes = make_episodes(runs, tally.start_s, tally.rate_hz, names, found.annotations)
+        spans_s = (tally.start_s + tally.present_runs() / tally.rate_hz).clip(max=signal.t_stop_s)
+        episodes = make_episodes([spans_s], np.array(signal.channel_names), found.annotations)
         episodes.annotations.pop("thinned_by", None)
         found = replace(found, episodes=episodes)
     return found, tally
@@ -70,7 +66,7 @@ def add_ripples(found: SourceResult, signal: LazySignal, context: Context) -> No
     band, threshold = context.settings.lfp_band, context.settings.ripple_threshold
     method = "adks" if context.settings.lfp_method == "adks" else None
     ripples = detect_ripples(signal, band=band, method=method, threshold=threshold, threads=1)
-    attach_ripples(found, ripples, context)
+    attach_ripples(found, ripples, context.marks)
     if len(ripples):
         profile = ripple_profile(signal, ripples, method=method, threads=1)
         courses = profile.envelope, profile.frequency, profile.modulation

@@ -1,7 +1,7 @@
 """A motion sensor: calibration, tremor and movement."""
 
 from oscitrack.neo_adapters.analysis.settings import Settings
-from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of, summaries
+from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of
 from oscitrack.neo_adapters.calibration import calibrate_accelerometer
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.limb import track_motion
@@ -9,6 +9,7 @@ from oscitrack.neo_adapters.motion import Motion, prepare_motion, sensor_of
 from oscitrack.neo_adapters.movement import classify_motion
 from oscitrack.neo_adapters.progress import Report
 from oscitrack.neo_adapters.results.model import SourceResult
+from oscitrack.neo_adapters.results.rows import summaries
 from oscitrack.processing.errors import InputError, notify
 
 _WINDOW_CYCLES = 6
@@ -28,7 +29,7 @@ def track(motion: Motion, context: Context) -> SourceResult:
         found.kind,
         motion.source,
         track=found,
-        rows=summaries(found, context, signal),
+        rows=summaries(found, context.marks, signal),
         spectrogram=picture_of(signal, motion.band, _WINDOW_CYCLES, _SPECTROGRAM_COLUMNS),
     )
 

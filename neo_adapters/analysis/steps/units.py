@@ -9,11 +9,12 @@ import quantities as pq
 
 from oscitrack.neo_adapters.analysis.budget import thinned
 from oscitrack.neo_adapters.analysis.sources import Unit
-from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of, summaries
+from oscitrack.neo_adapters.analysis.steps.common import Context, picture_of
 from oscitrack.neo_adapters.arguments import as_seconds, seconds_of
 from oscitrack.neo_adapters.coupling import locking_row, ranked
 from oscitrack.neo_adapters.lazy import LazySignal
 from oscitrack.neo_adapters.results.model import Row, SourceResult
+from oscitrack.neo_adapters.results.rows import summaries
 from oscitrack.neo_adapters.spikes import track_spike_tremor
 from oscitrack.neo_adapters.tracks import Track
 from oscitrack.processing.estimate import Array
@@ -26,7 +27,7 @@ def track(unit: Unit, limbs: Sequence[Track], context: Context) -> SourceResult:
     """The rhythm, with its summaries, its spectrogram and a row of locking for each limb."""
     band, train = context.settings.spike_band, _bare_train(unit)
     found = track_spike_tremor(train, band=band, method=context.settings.spike_method)
-    rows = summaries(found, context)
+    rows = summaries(found, context.marks)
     rows["tracks"][0]["spike_count"] = len(train)
     if found.phase is not None:
         rows["locking"] = [locking_row(found, limb) for limb in limbs if limb.phase is not None]

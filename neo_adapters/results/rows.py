@@ -1,0 +1,82 @@
+"""A source's rows of the summary tables."""
+
+import neo
+import numpy as np
+
+from oscitrack.neo_adapters.arguments import seconds_of
+from oscitrack.neo_adapters.lazy import LazySignal
+from oscitrack.neo_adapters.results.model import Row, SourceResult
+from oscitrack.neo_adapters.tracks import LfpTrack, Track
+from oscitrack.neo_adapters.tremor_summary import marked_stretches, summary_rows
+from oscitrack.processing.estimate import Array
+from oscitrack.processing.tally import Tally
+
+_TABLE_OF_SCOPE = {"recording": "tracks", "episode": "episodes"}
+
+
+def summaries(
+    track: Track,
+    marks: list[neo.Epoch],
+    signal: LazySignal | None = None,
+    tally: Tally | None = None,
+) -> dict[str, list[Row]]:
+    """A track's rows of the tables tracks, episodes and epochs."""
+    tables: dict[str, list[Row]] = {}
+    # An LFP channel has thousands of episodes, which the table takes from the track when asked.
+    by_episode = not isinstance(track, LfpTrack)
+    is_alone = track.frequency.shape[1] == 1  # and so named by its SourceResult
+    for row in summary_rows(track, signal, marks, by_episode=by_episode, tally=tally):
+        table = _TABLE_OF_SCOPE.get(row["scope"], "epochs")
+        for key in ("source",) * is_alone + ("scope", "marks", "label") * (table != "epochs"):
+            del row[key]
+        if table == "tracks":
+            row["method"] = track.annotations.get("method")
+        if table == "episodes":
+            row["duration_s"] = row["stop_s"] - row["start_s"]
+            for key in ("analyzed_s", "present_s", "present_share", "episode_count"):
+                del row[key]  # an episode is present throughout
+        tables.setdefault(table, []).append(row)
+    return tables
+
+
+def attach_ripples(found: SourceResult, ripples: neo.Epoch, marks: list[neo.Epoch]) -> None:
+    """Give a channel that has been summed up its ripples, with their row and their counts."""
+    whole = found.rows["tracks"][0]
+    found.ripples, found.rows["ripples"] = ripples, [_ripple_row(ripples, whole["analyzed_s"])]
+    peaks_s = np.sort(ripples.array_annotations["peak_time_s"])
+    stretches = marked_stretches(marks, np.array([whole["start_s"], whole["stop_s"]]))
+    for row, (*_, spans_s) in zip(found.rows.get("epochs", []), stretches, strict=True):
+        row["ripple_count"] = int(np.diff(peaks_s.searchsorted(spans_s)).sum())
+
+
+def sum_up(source: SourceResult) -> None:
+    """Give its tables to a result that did not come from a whole analysis."""
+    if source.track:
+        source.rows = summaries(source.track, [])
+    elif (ripples := source.ripples) is not None:
+        rejected = ripples.array_annotations.get("rejection", np.full(len(ripples), "")) != ""
+        source.rows["ripples"] = [
+            {**_ripple_row(ripples[(ripples.labels == name) & ~rejected], None), "source": name}
+            for name in dict.fromkeys(ripples.labels.tolist())
+        ] or [_ripple_row(ripples, None)]
+        if len(source.rows["ripples"]) > 1:  # it is counted over all the channels
+            for row in source.rows["ripples"]:
+                row["rejected_count"] = None
+
+
+def _ripple_row(ripples: neo.Epoch, analyzed_s: float | None) -> Row:
+    events = ripples.array_annotations
+    return {
+        "count": len(ripples),
+        "rate_per_minute": 60 * len(ripples) / analyzed_s if analyzed_s else None,
+        "median_frequency_hz": _median(events["peak_frequency_hz"]),
+        "median_duration_s": _median(seconds_of(ripples.durations)),
+        "median_amplitude": _median(events["peak_amplitude"]),
+        "amplitude_unit": ripples.annotations["amplitude_unit"],
+        "rejected_count": ripples.annotations.get("rejected_count"),
+    }
+
+
+def _median(values: Array) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else None
