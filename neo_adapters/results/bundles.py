@@ -9,6 +9,7 @@ from typing import Any
 
 import neo
 import numpy as np
+from neo.io.proxyobjects import AnalogSignalProxy, BaseProxy
 
 _FEWEST = 17  # up to sixteen like sources, each keeps objects of its own
 _MOST_BYTES = 1 << 20  # a larger signal outweighs its overhead, and is not worth copying
@@ -39,6 +40,31 @@ def _form(item: Any) -> tuple[Any, ...]:
     return form
 
 
+class _SideBySide(AnalogSignalProxy):
+    """NixIO loads a proxy when its turn comes, so only one field at a time is copied."""
+
+    def __init__(self, signals: Sequence[neo.AnalogSignal]) -> None:
+        first, self._signals = signals[0], signals
+        self.shape, self.nbytes = (len(first), len(signals)), first.nbytes * len(signals)
+        self.units, self.t_start, self.sampling_rate = (
+            first.units,
+            first.t_start,
+            first.sampling_rate,
+        )
+        self.ndim = 2
+        BaseProxy.__init__(self, file_origin=None)
+
+    @property
+    def sampling_period(self) -> Any:
+        return self._signals[0].sampling_period
+
+    def load(self) -> neo.AnalogSignal:
+        values = np.concatenate([signal.magnitude.T for signal in self._signals]).T
+        return neo.AnalogSignal(
+            values, self.units, t_start=self.t_start, sampling_rate=self.sampling_rate
+        )
+
+
 def joined(items: Sequence[Any], source: str) -> Any:
     """Like signals side by side, or like epochs end to end, with the annotations that all share."""
     first = items[0]
@@ -47,10 +73,7 @@ def joined(items: Sequence[Any], source: str) -> Any:
         for name in first.array_annotations
     }
     if isinstance(first, neo.AnalogSignal):
-        values = np.concatenate([item.magnitude.T for item in items]).T
-        whole = neo.AnalogSignal(
-            values, first.units, t_start=first.t_start, sampling_rate=first.sampling_rate
-        )
+        whole: Any = _SideBySide(items)
     else:
         whole = neo.Epoch(
             np.concatenate([item.magnitude for item in items]) * first.units,
@@ -66,7 +89,7 @@ def joined(items: Sequence[Any], source: str) -> Any:
     }
     whole.name = f"{source} {shared.get('field') or shared.get('kind')}"
     whole.annotate(**{**shared, "source": source})
-    whole.array_annotate(**columns)
+    whole.array_annotations.update(columns)
     return whole
 
 

@@ -93,7 +93,8 @@ def _most_bytes(block: neo.Block, extras: dict[str, Array]) -> int:
         properties += _PROPERTIES_OF_AN_ARRAY * (item.shape[1] if item.ndim == 2 else 4)
         properties += _PROPERTIES_OF_AN_OBJECT + len(item.annotations) + len(item.array_annotations)
     # A text cell is stored with some 40 bytes round it, and chunks are not filled to the brim.
-    data = sum(array.nbytes + 40 * array.size * (array.dtype.kind in "SU") for array in arrays)
+    cells = sum(a.size for a in arrays if isinstance(a, np.ndarray) and a.dtype.kind in "SU")
+    data = sum(array.nbytes for array in arrays) + 40 * cells
     return int(1.2 * data) + properties * _BYTES_OF_A_PROPERTY
 
 

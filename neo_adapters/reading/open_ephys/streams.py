@@ -81,7 +81,8 @@ def _add_marks(stream: Stream, segments: list[neo.Segment]) -> None:
             for segment, span, own in zip(segments, spans, chosen, strict=False)
         ]
 
-    for marks in stream.spikes:
+    while stream.spikes:  # let go of each in turn, since an hour of spikes takes 100 MB
+        marks = stream.spikes.pop(0)
         units = np.unique(marks.values).tolist()
         for segment, span, times, ids in parts(marks):
             for unit in units:
