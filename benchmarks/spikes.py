@@ -36,6 +36,7 @@ CASES: dict[str, dict[str, float]] = {
     "Depth 0.5": {"depth": 0.5},
     "30 spikes/s": {"mean_rate_hz": 30.0},
 }
+EDGES_HZ = (2.0, 2.4, 2.8, 3.2, 11.7, 12.4, 13.0, 14.0, 16.0)
 BOUT_S, BOUTS = 10, 6
 UNIT_BANDS = {"tremor_band": [(2, 8)], "low_beta": [(10, 25)], "no_peak": [(2, 8), (10, 25)]}
 THETA = [
@@ -131,8 +132,33 @@ def bouts(runs: int) -> None:
     )
 
 
+def band_edges(runs: int) -> None:
+    """Steady rhythms on both sides of the default band's edges."""
+    rows, generator, length = [], np.random.default_rng(0), round(DURATION_S * RATE_HZ)
+    for name, jitter, is_bursty in [
+        ("Smooth", 0, False),
+        ("Rough", 0.5, False),
+        ("Bursts", 0, True),
+    ]:
+        shares: dict[str, list[str]] = {"default": [], "causal": []}
+        for frequency in EDGES_HZ:
+            cycles = frequency / RATE_HZ
+            turns = generator.normal(2 * np.pi * cycles, np.sqrt(jitter * cycles), (runs, length))
+            waves = np.cos(np.cumsum(turns, axis=1))
+            rates = 5 * np.exp(2.5 * waves) if is_bursty else 100 * (1 + 0.8 * waves)
+            trains = [
+                neo.SpikeTrain(fire(r, generator), units="s", t_stop=DURATION_S) for r in rates
+            ]
+            for form, row in shares.items():
+                tracks = ot.track_spike_tremor(trains, threads=1, **TRACKERS[form])
+                row.append(f"{np.mean([track.presence.magnitude > 0.5 for track in tracks]):.0%}")
+        rows += [[name, form, *row] for form, row in shares.items()]
+    header = ["Rhythm", "Form", *(f"{frequency:g} Hz" for frequency in EDGES_HZ)]
+    print_table(f"Near the edges of 3-12 Hz: time flagged, {runs} runs each", header, rows)
+
+
 def real_units(arguments: argparse.Namespace) -> None:
-    folder, rows = dataset(arguments, "mptp_units"), []
+    folder, rows, outside = dataset(arguments, "mptp_units"), [], []
     with (folder / "units.csv").open() as file, np.load(folder / "spike_times.npz") as spikes:
         for unit in list(csv.DictReader(file))[:: 5 if arguments.quick else 1]:
             times_s = spikes[unit["unit"]]
@@ -143,8 +169,14 @@ def real_units(arguments: argparse.Namespace) -> None:
                 median = f"{np.median(track.frequency.magnitude[is_on]):.1f}" if is_on.any() else ""
                 peak = unit["peak_hz"] or "none"
                 rows.append([unit["unit"], f"{low}-{high}", peak, median, percent(is_on)])
+            if unit["peak_hz"] and not 3 <= float(unit["peak_hz"]) <= 12:
+                tracks = [ot.track_spike_tremor(train, causal=causal) for causal in (False, True)]
+                shares = (percent(track.presence.magnitude > 0.5) for track in tracks)
+                outside.append([unit["unit"], unit["peak_hz"], *shares])
     header = ["Unit", "Band (Hz)", "Spectral peak (Hz)", "Median (Hz)", "Present"]
     print_table("Units of a parkinsonian monkey", header, rows)
+    header = ["Unit", "Spectral peak (Hz)", "default", "causal"]
+    print_table("Those with a peak outside 3-12 Hz: time flagged in that band", header, outside)
 
 
 def theta_phase(lfp: np.ndarray, rate_hz: int) -> np.ndarray:
@@ -187,6 +219,7 @@ def main() -> None:
     steady_tremor(2 * runs)
     no_rhythm(runs)
     bouts(runs)
+    band_edges(runs // 5)
     real_units(arguments)
     real_theta(arguments)
 

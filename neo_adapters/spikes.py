@@ -13,8 +13,8 @@ from oscitrack.neo_adapters.tracks import SpikeTrack, make_track
 from oscitrack.processing.checks import Band, check_choice, check_duration
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
-from oscitrack.processing.spikes.bins import check_spike_band, sample_count, step_rate_hz
-from oscitrack.processing.spikes.causal import CausalSpikeTracker, check_lag
+from oscitrack.processing.spikes.bins import check_spike_band, step_rate_hz
+from oscitrack.processing.spikes.causal import check_lag, track_causally
 from oscitrack.processing.spikes.default import track_default
 from oscitrack.processing.spikes.papers.methods import (
     METHODS,
@@ -29,7 +29,6 @@ _BAND = (3.0, 12.0)
 _FEWEST_SPIKES = 5
 _SHORTEST_S, _FEWEST_CYCLES = 1.0, 3
 _MOST_SAMPLES = 100_000_000  # in one track: 2 GB
-_CAUSAL_BLOCK_S = 200.0
 
 
 class _Request(NamedTuple):
@@ -163,7 +162,7 @@ def _track(train: neo.SpikeTrain, fallback_name: str, request: _Request) -> Spik
     elif request.lag_s is None:
         estimate = track_default(times_s, duration_s, request.band)
     else:
-        estimate = _track_causally(times_s, duration_s, request.band, request.lag_s)
+        estimate = track_causally(times_s, duration_s, request.band, request.lag_s)
     return _wrapped(estimate, train, name, request, used)
 
 
@@ -201,23 +200,6 @@ def _spike_times(train: neo.SpikeTrain, what: str, request: _Request) -> tuple[A
     times_s.sort()
     # A change of unit may round a spike at either end to just outside.
     return np.clip(times_s, 0, duration_s, out=times_s), duration_s
-
-
-def _track_causally(times_s: Array, duration_s: float, band: Band, lag_s: float) -> Estimate:
-    tracker = CausalSpikeTracker(band=band, lag_s=lag_s)
-    rows = np.empty((5, sample_count(duration_s, tracker.rate_hz)), np.float32)
-
-    def keep(part: Estimate) -> None:
-        start = round(part.start_s * part.rate_hz)
-        fields = part.frequency, part.frequency_sd, part.amplitude, part.phase, part.presence
-        rows[:, start : start + len(part)] = fields
-
-    ends_s = np.append(np.arange(_CAUSAL_BLOCK_S, duration_s, _CAUSAL_BLOCK_S), duration_s)
-    blocks = np.split(times_s, np.searchsorted(times_s, ends_s[:-1]))
-    for block, end_s in zip(blocks, ends_s, strict=True):
-        keep(tracker.process(block, end_s))
-    keep(tracker.finish())
-    return Estimate(0.0, tracker.rate_hz, *rows)
 
 
 def _wrapped(

@@ -26,13 +26,16 @@ _SILENT_CYCLES = 6.0
 _STEEPEST = 0.5  # once known, the dispersion falls no faster than this power of the frequency
 _SUBHARMONICS = (12, 13, 20, 25)  # resonators down to a half, a third and a quarter
 _LEAK = 4.0  # in resonators: how far a rough rhythm reaches for a line
+_OUTSIDE = (2, 8)  # in resonators beyond the band: where a line is looked for
 _LINE = 2.5  # a resonator with this many times the background's power holds a line
+_SLOW_LINE = 5.0  # the same below the band, where fewer cycles make the power less sure
 
 # Rows of Background.resonators
 _TURN_COS, _TURN_SIN, _DECAY, _FIRST_RE, _FIRST_IM, _SECOND_RE, _SECOND_IM = range(7)
 _WEIGHT_0, _WEIGHT_1, _WEIGHT_2, _POWER, _EXPECTED, _CYCLES, _MEDIAN, _SORTED = range(7, 15)
 # Entries of Background.scalars
 _LEVEL, _BINS, _SPIKES, _STEPS, _QUIET, _RATE_BINS, _KEEP, _SILENT_STEPS = range(8)
+_LOW, _HIGH = 8, 9  # the resonators at the band's edges
 
 
 class Background(NamedTuple):
@@ -45,8 +48,9 @@ class Background(NamedTuple):
 
 def new_background(band: Band, rate_hz: float, frequencies: Array, memory_s: float) -> Background:
     """An estimate that has seen nothing, for steps at ``rate_hz``."""
-    inside = math.ceil(math.log(band[1] / band[0]) / _SPACING) + 2
-    centres = band[0] * np.exp(_SPACING * np.arange(-_REACH, inside + _REACH))
+    places = np.log(frequencies / band[0]) / _SPACING
+    first = math.floor(places[0]) - _REACH
+    centres = band[0] * np.exp(_SPACING * np.arange(first, int(places[-1]) + 2 + _REACH))
     angles = 2 * np.pi * centres / (rate_hz * BINS_PER_STEP)
     resonators = np.zeros((_SORTED + 1, len(centres)))
     decay = np.exp(-_HALF_WIDTH * angles)
@@ -54,11 +58,12 @@ def new_background(band: Band, rate_hz: float, frequencies: Array, memory_s: flo
     resonators[_DECAY] = decay**2
     resonators[_CYCLES] = centres / rate_hz
     resonators[_MEDIAN] = 1.0
-    scalars = np.zeros(_SILENT_STEPS + 1)
+    scalars = np.zeros(_HIGH + 1)
+    scalars[[_LOW, _HIGH]] = -first, round(math.log(band[1] / band[0]) / _SPACING) - first
     scalars[_RATE_BINS] = _RATE_CYCLES / band[0] * rate_hz * BINS_PER_STEP
     scalars[_KEEP] = math.exp(-1 / (memory_s * rate_hz))
     scalars[_SILENT_STEPS] = max(2.0, _SILENT_CYCLES / band[0]) * rate_hz
-    return Background(resonators, scalars, np.log(frequencies / band[0]) / _SPACING + _REACH)
+    return Background(resonators, scalars, places - first)
 
 
 def start_level(background: Background, counts: Array) -> None:
@@ -147,7 +152,7 @@ def refresh_precision(background: Background, precision: Array) -> None:
         value = median[k] * (1 + 0.7 / math.sqrt(1 + cycles / 8))
         median[k] = max((value + doubt * guess) / (1 + doubt), _LEAST_DISPERSION)
         guess = max(guess, median[k])
-    _allow_for_leaks(ratio, median, _STEEPEST + doubt)
+    _allow_for_leaks(ratio, median, int(scalars[_LOW]), int(scalars[_HIGH]), _STEEPEST + doubt)
     for cell in range(len(precision)):
         below = int(background.place[cell])
         share = background.place[cell] - below
@@ -155,21 +160,22 @@ def refresh_precision(background: Background, precision: Array) -> None:
 
 
 @kernel
-def _allow_for_leaks(ratio: Array, median: Array, steepest: float) -> None:
+def _allow_for_leaks(ratio: Array, median: Array, low: int, high: int, steepest: float) -> None:
     """Raise the dispersion where power at other frequencies could pass for a rhythm."""
     top = len(ratio) - _REACH - 1
     # Slow changes of rate leak upwards into any rhythm that is rough.
     for k in range(_REACH + 1, top + 1):
         median[k] = max(median[k], median[k - 1] * math.exp(-steepest * _SPACING))
     # So does a line that lies just outside the band.
-    for k in range(_REACH, top + 1):
-        for outside in range(1, _REACH // 2):
-            for line in (_REACH - 1 - outside, top + outside):
+    for outside in range(*_OUTSIDE):
+        for line in (low - outside, high + outside):
+            for k in range(_REACH, top + 1):
                 leak = ratio[line] / _LINE / (1 + ((line - k) / _LEAK) ** 2)
                 median[k] = max(median[k], leak)
     # The harmonic of a line leaves that line unexplained, and so meets it as noise.
     for k in range(top, _REACH, -1):
         for below in _SUBHARMONICS:
-            if k - below >= _REACH:
-                leak = min(ratio[k - below] / _LINE, 2 * max(median[k - below], 1.0))
-                median[k] = max(median[k], leak)
+            line = k - below
+            if line >= _REACH:
+                excess = ratio[line] / (_LINE if line >= low else _SLOW_LINE)
+                median[k] = max(median[k], min(excess, 2 * max(median[line], 1.0)))

@@ -15,7 +15,6 @@ STEPS_PER_NODE = 3
 BINS_PER_NODE = BINS_PER_STEP * STEPS_PER_NODE
 
 _LOWEST_HZ, _HIGHEST_HZ = 0.1, 300.0
-_LEEWAY = 0.08  # beyond the band's edge, as a share of it
 # In bins. Without it, rounding would send a spike on an edge to either side.
 _EDGE = 1e-5
 
@@ -28,15 +27,6 @@ def check_spike_band(band: Band) -> None:
             f"band must lie within {_LOWEST_HZ:g}-{_HIGHEST_HZ:g} Hz for a spike train, but got "
             f"{band[0]:g}-{band[1]:g} Hz."
         )
-
-
-def keep_to_band(frequency: Array, amplitude: Array, presence: Array, band: Band) -> None:
-    """In place: a rhythm that has left the band is not present, whatever leaks in at the edge."""
-    outside = np.maximum(1 - frequency / band[0], frequency / band[1] - 1)
-    share = np.clip(1.5 - outside / _LEEWAY, 0, 1)
-    amplitude *= share
-    presence *= share
-    np.clip(frequency, *band, out=frequency)
 
 
 def step_rate_hz(band: Band) -> float:

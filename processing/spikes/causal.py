@@ -3,27 +3,27 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscitrack.processing.checks import MAX_DURATION_S, Band, plain, plain_band
+from oscitrack.processing.checks import MAX_DURATION_S, Band
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.spikes.background import new_background
 from oscitrack.processing.spikes.bank import MEMORY_S, new_bank
+from oscitrack.processing.spikes.belief import new_belief
 from oscitrack.processing.spikes.bins import (
     BINS_PER_STEP,
     STEPS_PER_NODE,
     bin_of,
     check_spike_band,
-    keep_to_band,
     sample_count,
     step_rate_hz,
 )
-from oscitrack.processing.spikes.search import new_belief
 from oscitrack.processing.spikes.states import make_grid
 from oscitrack.processing.spikes.window import advance, new_window
 
 _LONGEST_LAG_S = 10.0
 _LONGEST_CALL = 10_000_000  # steps
 _FIELDS = 5
+_BLOCK_S = 200.0  # of a whole train
 
 
 def check_lag(lag_s: float) -> None:
@@ -64,7 +64,7 @@ class CausalSpikeTracker:
     """
 
     def __init__(self, *, band: Band = (3.0, 12.0), lag_s: float = 0.0) -> None:
-        self._band, lag_s = plain_band(band), plain(lag_s, "s", "lag_s")
+        self._band = (float(band[0]), float(band[1]))
         check_spike_band(self._band)
         check_lag(lag_s)
         self.rate_hz, self._grid = step_rate_hz(self._band), make_grid(self._band)
@@ -97,8 +97,6 @@ class CausalSpikeTracker:
         Estimate
             The values that follow the last call's. There may be none.
         """
-        spike_times_s = plain(spike_times_s, "s", "spike_times_s")
-        until_s = plain(until_s, "s", "until_s")
         if self._is_finished:
             raise InputError("This tracker has been finished. Make a new one for further spikes.")
         times_s = np.asarray(spike_times_s, float).ravel()
@@ -131,5 +129,23 @@ class CausalSpikeTracker:
         if count:
             steps = counts.reshape(-1, BINS_PER_STEP)
             advance(self._grid, *self._state, steps, self._is_finished, out)
-            keep_to_band(out[0], out[2], out[4], self._band)
+            np.clip(out[0], *self._band, out=out[0])
         return Estimate(max(first, 0) / self.rate_hz, self.rate_hz, *out[:, max(-first, 0) :])
+
+
+def track_causally(times_s: Array, duration_s: float, band: Band, lag_s: float) -> Estimate:
+    """What the live tracker gives for a whole train of sorted times."""
+    tracker = CausalSpikeTracker(band=band, lag_s=lag_s)
+    rows = np.empty((_FIELDS, sample_count(duration_s, tracker.rate_hz)), np.float32)
+
+    def keep(part: Estimate) -> None:
+        start = round(part.start_s * part.rate_hz)
+        fields = part.frequency, part.frequency_sd, part.amplitude, part.phase, part.presence
+        rows[:, start : start + len(part)] = fields
+
+    ends_s = np.append(np.arange(_BLOCK_S, duration_s, _BLOCK_S), duration_s)
+    blocks = np.split(times_s, np.searchsorted(times_s, ends_s[:-1]))
+    for block, end_s in zip(blocks, ends_s, strict=True):
+        keep(tracker.process(block, end_s))
+    keep(tracker.finish())
+    return Estimate(0.0, tracker.rate_hz, *rows)

@@ -21,7 +21,6 @@ from oscitrack.processing.spikes.bins import (
     BINS_PER_STEP,
     STEPS_PER_NODE,
     count_spikes,
-    keep_to_band,
     sample_count,
     step_rate_hz,
 )
@@ -103,7 +102,7 @@ def _track_piece(counts: Array, filled: int, band: Band, grid: Grid) -> tuple[Ar
         2 * in_phase / (exposure_s + 1e-12), presence * exposure_s, _AMPLITUDE_CYCLES * cycle
     )
     amplitude = presence * np.maximum(swing, 0)
-    keep_to_band(frequency, amplitude, presence, band)
+    np.clip(frequency, *band, out=frequency)
     return frequency, spread, amplitude, nodes[:, column.PHASE], presence
 
 

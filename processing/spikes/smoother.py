@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from oscitrack.processing.compiling import kernel
+from oscitrack.processing.compiling import inline_kernel, kernel
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.spikes.motions import NOISE, SIZE, START, TRANSITION
 from oscitrack.processing.spikes.nodes import (
@@ -23,6 +23,7 @@ ASTRAY = 5.0  # in standard deviations: a smoother this far from the search has 
 # A filter's state is one array: the covariance, then the mean, then rows to work in.
 _MEAN, _WORK = SIZE, SIZE + 1
 STATE_SHAPE = (2 * SIZE + 2, SIZE)
+Vector = tuple[float, ...]  # a tuple stays in registers
 
 
 @kernel
@@ -35,31 +36,56 @@ def start_filter(motion: Array, phase: float, frequency: float, state: Array) ->
     state[_MEAN, 0], state[_MEAN, 1] = phase, frequency
 
 
+@inline_kernel
+def _row(table: Array, at: int) -> Vector:
+    return table[at, 0], table[at, 1], table[at, 2], table[at, 3], table[at, 4], table[at, 5]
+
+
+@inline_kernel
+def _column(table: Array, at: int) -> Vector:
+    return table[0, at], table[1, at], table[2, at], table[3, at], table[4, at], table[5, at]
+
+
+@inline_kernel
+def _from_wander(transition: Array, row: int, v: Vector) -> float:
+    return (
+        transition[row, 2] * v[2]
+        + transition[row, 3] * v[3]
+        + transition[row, 4] * v[4]
+        + transition[row, 5] * v[5]
+    )
+
+
+@kernel
+def _carried(transition: Array, v: Vector) -> Vector:
+    """The transition times a vector. Nothing depends on the phase, and only it on the mean."""
+    return (
+        v[0] + transition[0, 1] * v[1] + _from_wander(transition, 0, v),
+        v[1],
+        _from_wander(transition, 2, v),
+        _from_wander(transition, 3, v),
+        _from_wander(transition, 4, v),
+        _from_wander(transition, 5, v),
+    )
+
+
 @kernel
 def filter_node(motion: Array, state: Array, observed: float, weight: float) -> float:
     """Take in one node and predict the next. Returns the log likelihood, less a constant."""
+    transition, work = motion[TRANSITION], state[_WORK:]
     error = observed - state[_MEAN, 0]
     shrink = 1 / (1 + weight * state[0, 0])
     inverse = weight * shrink
-    for column in range(SIZE):
-        state[_WORK, column] = state[0, column]
-    for row in range(SIZE):
-        gain = state[_WORK, row] * inverse
-        state[_MEAN, row] += gain * error
-        for column in range(SIZE):
-            state[row, column] -= gain * state[_WORK, column]
     for row in range(SIZE + 1):
+        moved = _carried(transition, _row(state, row))
         for column in range(SIZE):
-            total = 0.0
-            for inner in range(SIZE):
-                total += state[row, inner] * motion[TRANSITION, column, inner]
-            state[_WORK + row, column] = total
+            work[row, column] = moved[column]
+    with_phase = _row(work, 0)
     for row in range(SIZE):
-        state[_MEAN, row] = state[_WORK + _MEAN, row]
-        for column in range(row + 1):
-            total = motion[NOISE, row, column]
-            for inner in range(SIZE):
-                total += motion[TRANSITION, row, inner] * state[_WORK + inner, column]
+        moved, gain = _carried(transition, _column(work, row)), work[0, row] * inverse
+        state[_MEAN, row] = work[_MEAN, row] + gain * error
+        for column in range(SIZE):
+            total = moved[column] + motion[NOISE, row, column] - gain * with_phase[column]
             state[row, column] = state[column, row] = total
     return 0.5 * (math.log(shrink) - inverse * error * error)
 

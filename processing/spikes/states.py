@@ -45,48 +45,71 @@ ABSENT_PRIOR = 1 - sum(kind.prior for kind in _KINDS)
 # that it takes most of what is there: a rhythm seldom leaps straight to another frequency.
 ABSENT_LIFETIME_S = 2.0
 _SPACING = 0.06  # between frequencies, in Hz at 1 Hz; it grows as the square root
+# How far the frequencies reach beyond the band: by these factors, and by at least so many cells.
+# Further below it, since the harmonics of bursts there fall inside.
+_BELOW, _ABOVE, _GUARD_CELLS = 1.5, 1.2, 4
+_NEAR = (0.25, 0.4)  # below the top, as a share: a rhythm above could leak in, or could not
 _MOST_RIPPLE = 0.4  # in log likelihood
 
 # Rows of Grid.states
 DEPTH, COST, TURN_RE, TURN_IM, STAY, SPREAD, ENTER, LEAVE, SHARE = range(9)
-SWING_RE, SWING_IM, MOST_LEVEL, CHANGE, PRIOR = range(9, 14)
+SWING_RE, SWING_IM, MOST_LEVEL, CHANGE, ABOVE, APART, PRIOR = range(9, 16)
 
 
 class Grid(NamedTuple):
     """The fixed tables for a band. A state's index is kind * cells + cell.
 
+    The frequencies reach beyond the band, so that a rhythm just outside has states of its own and
+    is not taken for one at the edge. ``inside`` is how far each counts as within the band.
     ``demodulation`` holds the cosines and then the sines that carry each of a step's bins to
     the step's end.
     """
 
     frequencies: Array
+    inside: Array
     demodulation: Array
     states: Array
     step_s: float
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Single-precision zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + 16, np.float32)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + size].reshape(shape)
 
 
 @lru_cache(maxsize=8)
 def make_grid(band: Band) -> Grid:
     """Lay out the states for a band. The tables are shared, and never written to."""
     step_s = 1 / step_rate_hz(band)
-    low, high = np.sqrt(band)
+    first, last = np.sqrt(band)
+    low = min(first / math.sqrt(_BELOW), first - _GUARD_CELLS * _SPACING / 2)
+    high = max(last * math.sqrt(_ABOVE), last + _GUARD_CELLS * _SPACING / 2)
     count = 8 * max(1, round(2 * (high - low) / _SPACING / 8))
-    frequency = np.linspace(low, high, count) ** 2
-    spacing = 2 * (high - low) / (count - 1)
+    roots = np.linspace(low, high, count)
+    frequency, spacing = roots**2, 2 * (high - low) / (count - 1)
+    cells_beyond = 2 * np.maximum(first - roots, roots - last) / spacing
+    inside = np.clip(1.5 - cells_beyond, 0, 1).astype(np.float32)
     ages = (BINS_PER_STEP - 0.5 - np.arange(BINS_PER_STEP)) / BINS_PER_STEP
     turn = 2 * np.pi * frequency * step_s
     phasors = np.exp(1j * np.outer(ages, turn))
     demodulation = np.vstack([phasors.real, phasors.imag]).astype(np.float32)
-    cell_prior = frequency**-0.5 / np.sum(frequency**-0.5)  # even in log frequency
-    flow = ABSENT_PRIOR / ABSENT_LIFETIME_S + sum(k.prior / k.lifetime_s for k in _KINDS)
+    # Even in log frequency. The band has each kind's prior, and what lies beyond comes on top.
+    cell_prior = 1 / roots / max(np.sum(inside / roots), np.sum(1 / roots) / 2)
+    flow = cell_prior.sum() * sum(kind.prior / kind.lifetime_s for kind in _KINDS)
+    flow += ABSENT_PRIOR / ABSENT_LIFETIME_S
     changes = sum(kind.prior / kind.steadiness_s for kind in _KINDS)
     states = np.zeros((PRIOR + 1, KIND_COUNT, count))
+    states[ABOVE, :RHYTHM_COUNT] = (1 - inside) * (roots > last)
+    states[APART] = np.clip((1 - frequency / band[1] - _NEAR[0]) / (_NEAR[1] - _NEAR[0]), 0, 1)
     for index, kind in enumerate(_KINDS):
         table = states[:, index]
         table[DEPTH] = kind.depth
         if index == PULSES:
             # Pulses fit their harmonics too, but fill less of a longer cycle: the lowest wins.
-            table[DEPTH] = np.clip(kind.depth * low * high / frequency, 1.0, 20.0)
+            table[DEPTH] = np.clip(kind.depth * first * last / frequency, 1.0, 20.0)
         bessel = ive(np.arange(3)[:, None], table[DEPTH])
         table[COST] = np.log(bessel[0]) + table[DEPTH]
         swing = 2 * bessel[1] / bessel[0] * phasors.sum(axis=0)
@@ -104,7 +127,9 @@ def make_grid(band: Band) -> Grid:
         table[STAY] = 1 - table[LEAVE] - table[CHANGE] - table[SPREAD] - np.roll(table[SPREAD], 1)
         table[PRIOR] = kind.prior * cell_prior
         table[ENTER] = table[PRIOR] / kind.lifetime_s / flow
-    return Grid(frequency, demodulation, states.reshape(len(states), -1).astype(np.float32), step_s)
+    flat = aligned_zeros(len(states), KIND_COUNT * count)
+    flat[:] = states.reshape(flat.shape)
+    return Grid(frequency, inside, demodulation, flat, step_s)
 
 
 def tethered(grid: Grid, mean_hz: float, variance: float) -> Grid:

@@ -24,6 +24,7 @@ from oscitrack.processing.spikes.bank import (
     lock,
     roll,
 )
+from oscitrack.processing.spikes.belief import WORK, Belief, new_belief, search_step, set_trust
 from oscitrack.processing.spikes.bins import BINS_PER_NODE, BINS_PER_STEP, STEPS_PER_NODE
 from oscitrack.processing.spikes.nodes import FREQUENCY, FREQUENCY_VARIANCE, PHASE, PHASE_VARIANCE
 from oscitrack.processing.spikes.search import (
@@ -32,7 +33,6 @@ from oscitrack.processing.spikes.search import (
     PHASOR_IM,
     PHASOR_RE,
     PRESENCE,
-    Belief,
 )
 from oscitrack.processing.spikes.smoother import ASTRAY, LOOSE
 from oscitrack.processing.spikes.states import Grid
@@ -72,7 +72,7 @@ def new_window(grid: Grid, lag: int) -> Window:
         counts=np.zeros((size, BINS_PER_NODE)),
         levels=np.zeros(size * STEPS_PER_NODE),
         found=np.zeros((size, search.SUMMARY_SIZE)),
-        kept=np.zeros((size, *search.new_belief(grid).values.shape), np.float32),
+        kept=np.zeros((size, *new_belief(grid).values.shape), np.float32),
         precision=np.ones(len(grid.frequencies), np.float32),
         counters=np.zeros(2, np.int64),
         means=np.zeros(4),
@@ -112,7 +112,7 @@ def advance(
                 _shift(window, bank)
             if now:
                 _take_step(grid, background, forward, window, bank, counts[index], place)
-            work = forward.scratch[search.WORK]
+            work = forward.scratch[WORK]
             search.summarize(grid, forward.values, forward.absent[0], work, window.found[-1])
             _follow_means(window, counts[index], window.levels[place - 1], grid.step_s)
             if now % STEPS_PER_NODE == 0:
@@ -169,7 +169,8 @@ def _take_step(
     level = window.levels[place - 1]
     if place % STEPS_PER_NODE == 1:
         refresh_precision(background, window.precision)
-    search.search_step(grid, forward, counts, level, window.precision)
+        set_trust(forward, window.precision)
+    search_step(grid, forward, counts, level)
     for index in range(BINS_PER_STEP):
         node, position = divmod(_HALF + (place - 1) * BINS_PER_STEP + index, BINS_PER_NODE)
         window.counts[node, position] = counts[index]

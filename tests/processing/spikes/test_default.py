@@ -119,10 +119,31 @@ def test_bursts_give_their_fundamental(frequency, size):
         assert min(short.presence.mean(), live.presence[-1]) > 0.5
 
 
-@pytest.mark.parametrize("frequency", [2.0, 15.0])
-def test_a_rhythm_outside_the_band_is_not_present(frequency):
-    train = simulate_train(np.full(30_000, frequency), np.random.default_rng(0))
-    assert np.mean(track(train.times_s, 30).presence > 0.5) < 0.1
+def steady_phase(frequency, generator, jitter=0.0):
+    """30 s at 1 kHz. The jitter is the variance that the phase gains in a cycle."""
+    turns = generator.normal(
+        2 * np.pi * frequency / 1000, (jitter * frequency / 1000) ** 0.5, 30_000
+    )
+    return np.cumsum(turns)
+
+
+@pytest.mark.parametrize("lag_s", FORMS)
+@pytest.mark.parametrize("shape", ["smooth", "rough", "bursts"])
+@pytest.mark.parametrize("frequency", [2.0, 2.6, 3.2, 11.7, 13.0, 15.0])
+def test_a_rhythm_is_present_only_inside_the_band(frequency, shape, lag_s):
+    generator = np.random.default_rng(0)
+    wave = np.cos(steady_phase(frequency, generator, jitter=0.3 * (shape == "rough")))
+    rate = 5 * np.exp(2.5 * wave) if shape == "bursts" else 80 * (1 + 0.8 * wave)
+    present = np.mean(track(fire(rate, generator), 30, lag_s).presence > 0.5)
+    assert present > 0.8 if BAND[0] < frequency < BAND[1] else present < 0.1
+
+
+@pytest.mark.parametrize("lag_s", FORMS)
+def test_stronger_beta_does_not_hide_a_tremor(lag_s):
+    generator = np.random.default_rng(0)
+    beta, slow = (np.cos(steady_phase(frequency, generator)) for frequency in (13.0, 5.0))
+    found = track(fire(80 * (1 + 0.7 * beta) * (1 + 0.45 * slow), generator), 30, lag_s)
+    assert np.mean((found.presence > 0.5) & (np.abs(found.frequency - 5) < 0.5)) > 0.7
 
 
 @pytest.mark.parametrize("lag_s", FORMS)

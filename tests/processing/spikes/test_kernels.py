@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from oscitrack.processing.simulation.spikes import fire, simulate_train
-from oscitrack.processing.spikes import background, motions, nodes, search, smoother, states
+from oscitrack.processing.spikes import background, belief, motions, nodes, search, smoother, states
 from oscitrack.processing.spikes.bins import BINS_PER_NODE, BINS_PER_STEP, count_spikes
 
 BAND = (3.0, 12.0)
@@ -84,9 +84,10 @@ def test_search_agrees_with_a_filter_on_a_grid_of_phases():
     moves += np.outer(table[states.SHARE], table[states.CHANGE]) * (cell[:, None] == cell)
     weights, absent = np.outer(table[states.PRIOR], np.full(turns, 1 / turns)), states.ABSENT_PRIOR
     temper = np.minimum(1, table[states.MOST_LEVEL] / level)[:, None]
-    belief = search.new_belief(grid)
+    state = belief.new_belief(grid)
+    belief.set_trust(state, np.ones(cells, np.float32))
     for step in counts:
-        search.search_step(grid, belief, step, level, np.ones(cells, np.float32))
+        belief.search_step(grid, state, step, level)
         from_absent = absent * grid.step_s / states.ABSENT_LIFETIME_S
         pool = table[states.LEAVE] @ weights.sum(axis=1) + from_absent
         absent += pool * (1 - table[states.ENTER].sum()) - from_absent
@@ -98,12 +99,12 @@ def test_search_agrees_with_a_filter_on_a_grid_of_phases():
         cost = table[states.COST][:, None] * step.sum()
         weights *= np.exp(temper * ((pull * phasors.conj()).real - cost))
     summary = np.empty(search.SUMMARY_SIZE)
-    search.summarize(grid, belief.values, belief.absent[0], belief.scratch[search.WORK], summary)
-    is_rhythm = kind < states.RHYTHM_COUNT
-    rhythm = weights[is_rhythm] / weights[is_rhythm].sum()
-    presence = weights[is_rhythm].sum() / (weights.sum() + absent)
+    search.summarize(grid, state.values, state.absent[0], state.scratch[belief.WORK], summary)
+    rhythm = weights * ((kind < states.RHYTHM_COUNT) * grid.inside[cell])[:, None]
+    presence = rhythm.sum() / (weights.sum() + absent)
+    rhythm /= rhythm.sum()
     assert summary[search.PRESENCE] == pytest.approx(presence, abs=0.1)
-    frequency = rhythm.sum(axis=1) @ grid.frequencies[cell[is_rhythm]]
+    frequency = rhythm.sum(axis=1) @ grid.frequencies[cell]
     assert summary[search.MEAN] == pytest.approx(frequency, abs=0.1)
     phasor = summary[search.PHASOR_RE] + 1j * summary[search.PHASOR_IM]
     assert phasor == pytest.approx(rhythm.sum(axis=0) @ phasors, abs=0.1)
