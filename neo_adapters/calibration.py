@@ -2,22 +2,25 @@
 
 from typing import Any
 
+import neo
 import numpy as np
 import quantities as pq
 
 from oscitrack.neo_adapters.decimation import decimate
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy, check_orientation
+from oscitrack.neo_adapters.motion import sensor_of
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.limb.calibration import WINDOW_S, GravityFit, fit_gravity, window_levels
 
 _GRAVITY = float(pq.g_0.simplified)
 _WINDOWS_AT_A_TIME = 1024
+_LOOK_S, _LEAST_G = 1.0, 0.02
 
 
 def calibrate_accelerometer(
     signal: Any, *, sensitivity: Any = None, offsets: Any = None, baseline: Any = None
-) -> LazySignal:
+) -> Any:
     """Turn an accelerometer's volts or counts into m/s², so that displacement can be known.
 
     Give the sensitivity from the data sheet, or leave it out to have it fitted from gravity: at
@@ -30,7 +33,7 @@ def calibrate_accelerometer(
         One to three axes; a fit needs all three.
     sensitivity : quantities.Quantity or float, optional
         The reading for 1 g, for all axes or for each: ``0.34 * pq.V / pq.g_0`` (``pq.g`` is
-        grams). A bare number is in volts for a voltage, and otherwise in the signal's own unit.
+        grams). A bare number is in volts for a voltage, and in counts for a signal with no unit.
     offsets : quantities.Quantity or float, optional
         The reading at 0 g, in the same way. Tremor does not depend on it, but orientation does.
     baseline : neo.AnalogSignal or its lazy proxy, optional
@@ -38,17 +41,17 @@ def calibrate_accelerometer(
 
     Returns
     -------
-    neo.io.proxyobjects.AnalogSignalProxy
-        The signal in m/s², still unread: pass it to the trackers, or call its ``load()``. Its
-        annotations hold ``calibration`` ("given" or "gravity"), and ``sensitivity_per_g`` and
-        ``offsets`` in ``calibration_unit``.
+    neo.AnalogSignal or its lazy proxy
+        The signal in m/s², which is still unread if the input was. Its annotations hold
+        ``calibration`` ("given" or "gravity"), and ``sensitivity_per_g`` and ``offsets`` in
+        ``calibration_unit``.
 
     Examples
     --------
     >>> import neo, oscitrack as ot, quantities as pq
     >>> volts = neo.AnalogSignal([[1.7, 1.7, 2.04]], units="V", sampling_rate=100 * pq.Hz)
     >>> motion = ot.calibrate_accelerometer(volts, sensitivity=0.34, offsets=1.7)
-    >>> motion.load().magnitude.round(2).tolist()
+    >>> motion.magnitude.round(2).tolist()
     [[0.0, 0.0, 9.81]]
     """
     lazy = as_lazy(signal)
@@ -69,6 +72,11 @@ def calibrate_accelerometer(
     elif baseline is not None:
         raise InputError("Give a sensitivity, or a baseline to fit one on, but not both.")
     else:
+        if sensor_of(lazy)[1] is not None and not isinstance(sensitivity, pq.Quantity):
+            raise InputError(
+                f"The signal is in {lazy.units.dimensionality.string} already, so it needs no "
+                "sensitivity. To correct its scale, give one with that unit, or fit it to gravity."
+            )
         per_g = _readings(sensitivity, "sensitivity", lazy, pq.g_0)
         zero = _readings(0.0 if offsets is None else offsets, "offsets", lazy)
         if not per_g.all():
@@ -76,14 +84,15 @@ def calibrate_accelerometer(
         if offsets is None:
             notify(
                 f"No offsets were given for {lazy.name or 'the accelerometer'}, so 0 was assumed. "
-                "Tremor amplitudes are right, but the direction of gravity may not be."
+                "That leaves tremor amplitudes alone, but may skew the direction of gravity."
             )
+        _check_level(lazy, per_g)
     scale = _GRAVITY / per_g
     if "rail_low" in lazy.annotations and "rail_high" in lazy.annotations:
         rails = [[lazy.annotations["rail_low"]], [lazy.annotations["rail_high"]]]
         low, high = np.sort((rails - zero) * scale, axis=0)
         notes.update(rail_low=float(low.max()), rail_high=float(high.min()))
-    return lazy.replace(
+    calibrated = lazy.replace(
         gain=lazy.gain * scale,
         offset=(lazy.offset - zero) * scale,
         units=pq.m / pq.s**2,
@@ -93,6 +102,19 @@ def calibrate_accelerometer(
         calibration_unit=lazy.units.dimensionality.string,
         **notes,
     )
+    return calibrated.load() if isinstance(signal, neo.AnalogSignal) else calibrated
+
+
+def _check_level(signal: LazySignal, per_g: Array) -> None:
+    """Tell of a signal that is far too small to be a sensor's, as under a wrong unit."""
+    first = np.abs(signal.read(0, round(_LOOK_S * signal.rate_hz) + 1) / per_g)
+    largest_g = first[np.isfinite(first)].max(initial=0)
+    if 0 < largest_g < _LEAST_G:
+        notify(
+            f"{signal.name or 'The accelerometer'} begins below {largest_g:.2g} g on every axis, "
+            "which holds no gravity. If it should, its unit is wrong and so is every amplitude: "
+            "Neo's own Open Ephys readers take AUX volts for mV or µV, and ot.read does not."
+        )
 
 
 def _readings(value: Any, name: str, signal: LazySignal, per: Any = 1) -> Array:

@@ -14,7 +14,7 @@ from oscitrack.neo_adapters.arguments import as_band, as_method
 from oscitrack.neo_adapters.lazy import LazySignal, as_lazy
 from oscitrack.neo_adapters.tracks import make_epoch, result_annotations
 from oscitrack.processing.checks import Band, check_choice, check_duration
-from oscitrack.processing.errors import InputError
+from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.lfp import event_table
 from oscitrack.processing.lfp.bank import WINDOW_CYCLES, cycle_hz, make_bank
 from oscitrack.processing.lfp.causal import check_method
@@ -28,6 +28,7 @@ from oscitrack.processing.threads import map_threads
 
 _METHODS = (None, "adks", "band-power")
 _FEWEST_WINDOWS = 3
+_SAME_LINE_HZ, _FEWEST_AT_A_LINE = 1.5, 5
 
 
 def detect_ripples(
@@ -136,6 +137,7 @@ def detect_ripples(
     surveys = [result.survey for result in usable if result.survey]
     lfp.report_surveys(working.select(columns), unusable, surveys)
     table = event_table.joined([result.table for result in usable])
+    _tell_of_leftover_hum(usable, working.channel_names)
     if reference is not None:
         other = (
             lfp.at_working_rate(reference, limits) if skipped is None else working.select([skipped])
@@ -215,6 +217,21 @@ class _Search:
             table[name] = (working.t_start_s + table[name].clip(0)).clip(max=working.t_stop_s)
         table["channel_index"] = np.full(len(table["start_s"]), column)
         return None if np.isnan(sd) else _Found(column, table, sd, found)
+
+
+def _tell_of_leftover_hum(channels: list[_Found], names: list[str]) -> None:
+    """A line that swells and fades is not cancelled whole, and its swells look like ripples."""
+    for channel in channels:
+        table, lines_hz = channel.table, channel.survey.hum_hz if channel.survey else []
+        found_hz = table["peak_frequency_hz"][table["rejection"] == ""]
+        for line_hz in lines_hz:
+            count = int((np.abs(found_hz - line_hz) < _SAME_LINE_HZ).sum())
+            if count >= _FEWEST_AT_A_LINE and count > len(found_hz) / 2:
+                notify(
+                    f"Most ripples on {names[channel.column]} are at {line_hz:.0f} Hz, where a "
+                    "steady line was cancelled, and may be what is left of it. Look at them, or "
+                    "choose a band that leaves it out."
+                )
 
 
 def _reject_shared(table: Table, reference: LazySignal, band: Band) -> None:

@@ -31,7 +31,8 @@ def marks_of(segment: neo.Segment, settings: Settings) -> list[neo.Epoch]:
         for mark in marks:
             if len(mark) > _MOST_BY_DEFAULT:
                 notify(f"{mark.name} has too many marks to summarise by; name it in --epochs.")
-        marks = [mark for mark in marks if len(mark) <= _MOST_BY_DEFAULT]
+        # Pulses with no duration hold no time to summarise.
+        marks = [m for m in marks if len(m) <= _MOST_BY_DEFAULT and m.durations.magnitude.any()]
     if settings.epochs_file is not None:
         marks.append(read_epochs_file(Path(settings.epochs_file)))
     return [mark for mark in marks if len(mark)]

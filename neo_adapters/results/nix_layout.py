@@ -29,7 +29,7 @@ from oscitrack.processing.spectrogram import Spectrogram
 FORMAT_VERSION = 1
 
 _EXTRA = "oscitrack.extra"
-_DESCRIPTION = "oscitrack-description"
+DESCRIPTION = "oscitrack-description"
 # A NIX property takes milliseconds and kilobytes, so only these stand on a track's lesser fields.
 _ON_EVERY_OBJECT = ("kind", "source", "field", "method", "oscitrack_version")
 # Room in the file, on the safe side, with an array and an object counted as so many properties.
@@ -79,7 +79,7 @@ def _extras_of(
     results: Results, segment: SegmentResult, bundles: list[list[int]]
 ) -> dict[str, Array]:
     text = json.dumps({**_describe(results, segment), "bundles": bundles}, default=_plain).encode()
-    extras = {_DESCRIPTION: np.frombuffer(text, np.uint8)}
+    extras = {DESCRIPTION: np.frombuffer(text, np.uint8)}
     for index, source in enumerate(segment.sources):
         extras |= {f"{index}-{name}": array for name, array in _arrays_of(source).items()}
     return extras
@@ -103,10 +103,10 @@ def read_layout(path: Path) -> Results:
     results = Results([])
     with NixIO(str(path), mode="ro") as io:
         for nix_block in io.nix_file.blocks:
-            if _DESCRIPTION not in nix_block.data_arrays:
+            if DESCRIPTION not in nix_block.data_arrays:
                 results.segments += _loose_results(io.read_block(nixname=nix_block.name))
                 continue
-            described = json.loads(nix_block.data_arrays[_DESCRIPTION][:].tobytes())
+            described = json.loads(nix_block.data_arrays[DESCRIPTION][:].tobytes())
             if described["format_version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{path} has format version {described['format_version']}, and this "

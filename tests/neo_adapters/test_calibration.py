@@ -5,6 +5,7 @@ import quantities as pq
 from scipy.ndimage import gaussian_filter1d
 
 import oscitrack as ot
+from oscitrack.neo_adapters.lazy import as_lazy
 
 GRAVITY = 9.80665
 SENSITIVITY, OFFSETS = np.array([0.33, 0.35, 0.31]), np.array([1.7, 1.62, 1.78])
@@ -33,10 +34,26 @@ def turned(directions, tremor_g=0.0):
 def test_a_given_calibration_in_any_spelling(sensitivity, offsets, units):
     volts, truth = turned(SIX_SIDES)
     signal = volts.rescale(units)
-    motion = ot.calibrate_accelerometer(signal, sensitivity=sensitivity, offsets=offsets).load()
+    motion = ot.calibrate_accelerometer(signal, sensitivity=sensitivity, offsets=offsets)
     assert motion.units == pq.m / pq.s**2 and motion.annotations["calibration"] == "given"
     np.testing.assert_allclose(motion.magnitude, truth, atol=0.35)
     assert not signal.annotations
+
+
+def test_a_lazy_signal_stays_unread():
+    volts, truth = turned(SIX_SIDES)
+    motion = ot.calibrate_accelerometer(as_lazy(volts), sensitivity=SENSITIVITY, offsets=OFFSETS)
+    assert not isinstance(motion, neo.AnalogSignal)
+    np.testing.assert_allclose(motion.load().magnitude, truth, atol=0.35)
+
+
+def test_volts_taken_for_millivolts_are_told_of_and_twice_is_refused():
+    volts = turned(SIX_SIDES)[0]
+    mislabelled = neo.AnalogSignal(volts.magnitude, "mV", sampling_rate=volts.sampling_rate)
+    with pytest.warns(ot.InputWarning, match="its unit is wrong"):
+        motion = ot.calibrate_accelerometer(mislabelled, sensitivity=0.34, offsets=0)
+    with pytest.raises(ot.InputError, match="already"):
+        ot.calibrate_accelerometer(motion, sensitivity=0.34)
 
 
 def test_missing_offsets_give_a_notice_and_rails_are_converted():
@@ -59,7 +76,7 @@ def test_gravity_gives_sensitivities_and_offsets(directions, tremor_g):
 def test_a_baseline_in_another_unit_calibrates_a_still_recording():
     volts, truth = turned(SIX_SIDES[:1], 0.1)
     motion = ot.calibrate_accelerometer(volts, baseline=turned(SIX_SIDES)[0].rescale("mV"))
-    np.testing.assert_allclose(motion.load().magnitude, truth, atol=0.35)
+    np.testing.assert_allclose(motion.magnitude, truth, atol=0.35)
 
 
 def cone(height):

@@ -255,3 +255,10 @@ def test_real_artefacts_give_no_event(shared):
     )
     near = [reason for time_s, reason in found.items() if abs(time_s - 38.6) < 0.3]
     assert near and all(near)
+
+
+def test_ripples_that_are_left_over_from_a_beating_line_are_told_of(shared):
+    (block,) = ot.read(shared / "data" / "vendor" / "plexon" / "File_plexon_3.plx")
+    with pytest.warns(ot.InputWarning) as notices:
+        ot.detect_ripples(block.segments[0].analogsignals[0])
+    assert any("Most ripples on V1 are at 250 Hz" in str(notice.message) for notice in notices)

@@ -193,10 +193,8 @@ def _unnamed_sensors(
     for three in chosen:
         three.kind = kind or _assume(three)
     if kind and not said:
-        notify(
-            f"From the file's name, it holds data of the kind {kind}. If not, give "
-            f"{cure('content')}."
-        )
+        content = "lfp" if kind == "electrode" else kind
+        notify(f"From the file's name, its content is {content}. If not, give {cure('content')}.")
     if chosen and not kind and len(measured) == 6:
         (rest,) = (three for three in threes if three.kind is None)
         if not any(is_whole(column.glance()) for column in rest.columns):

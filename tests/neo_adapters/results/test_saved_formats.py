@@ -67,3 +67,8 @@ def test_a_full_disk_gives_a_message_and_no_crash(version_1, tmp_path):
     assert ended.returncode == 1
     assert "Could not write a.nix" in ended.stderr.splitlines()[-1]
     assert not list(tmp_path.iterdir())
+
+
+def test_results_are_not_taken_for_a_recording(version_1):
+    with pytest.raises(ot.InputError, match="oscitrack view"):
+        ot.read(version_1 / "single.nix")
