@@ -56,7 +56,7 @@ def _pile_up(
     def is_piled(step: float) -> bool:
         # A smooth crest, however coarsely rounded, spends more time just under its top than on it.
         near = max(_NEAR * span if np.isfinite(span) else 0.0, 3.5 * step)
-        return 2 * count > np.count_nonzero(_beyond(values, sign, end - sign * near))
+        return bool(2 * count > np.count_nonzero(_beyond(values, sign, end - sign * near)))
 
     # Nearly all signals leave here, before the sorting that finds their true step.
     if count < 2 * _FEWEST_VISITS or not is_piled(least_step):

@@ -49,7 +49,7 @@ class Spectra:
         self._waves = np.pad(waves, ((0, 0), (0, 0), (0, -self.bins % 8))).astype(np.float32)
         least, bridge = max(4, _LEAST_S * scaled_rate), LONGEST_BRIDGE_S * scaled_rate
         self._sizes = np.array([hop, short, least, bridge], np.int64)
-        self._keeps = np.exp(-1 / (np.float32([_TREND_S, _BURST_S]) * np.float32(scaled_rate)))
+        self._keeps = np.exp(-1 / (np.array([_TREND_S, _BURST_S]) * scaled_rate)).astype(np.float32)
         self._past_frames = _PAST_S * scaled_rate / hop
         self._steps = np.zeros((MOST_AXES, long + hop))
         self._last = np.full(MOST_AXES, np.nan)

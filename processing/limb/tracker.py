@@ -76,10 +76,10 @@ class Stages:
         It starts from the first row of ``memory``, and returns the memory of these values.
         """
         step_s, to_hz = self.step * self._sample_s, self._rate_hz / (2 * math.pi * self.step)
-        *ridge, priors = follow_ridge(log_odds, fill, self.hop * self._sample_s, memory.priors[0])
+        ridge = follow_ridge(log_odds, fill, self.hop * self._sample_s, memory.priors[0])
         lowest, spacing = self._evidence.candidates_hz[0] / to_hz, BIN_HZ * self._scale / to_hz
         rough, doubt, evidence, filled, jumps, carrier = ridge_at_steps(
-            *ridge, fill, len(values), self.step, self.hop, self._spectra.delay, lowest, spacing
+            *ridge[:3], fill, len(values), self.step, self.hop, self._spectra.delay, lowest, spacing
         )
 
         slow = 2 * math.pi * _VOLUNTARY_CUTOFF * self._band[0] / self._rate_hz
@@ -103,7 +103,7 @@ class Stages:
             values, *parts, axes, helds, slow_fields, self.step, kept.start, kept.stop, out
         )
         hops = slice(None, None, self.hop // self.step)
-        return Memory(priors, odds[hops], levels[hops], helds[hops])
+        return Memory(ridge[3], odds[hops], levels[hops], helds[hops])
 
 
 def three_axes(values: Array) -> Array:
