@@ -131,7 +131,7 @@ def track_motion(
 
 def _track_causally(signal: LazySignal, band: Band, lag_s: float) -> Estimate:
     tracker = CausalLimbTracker(signal.rate_hz, signal.shape[1], band=band, lag_s=lag_s)
-    factor = round(signal.rate_hz / tracker.rate_hz)
+    factor = round(signal.rate_hz / tracker.output_rate_hz)
     rows = np.empty((len(FIELDS), -(-signal.shape[0] // factor)), np.float32)
 
     def keep(part: Estimate) -> None:
@@ -141,7 +141,7 @@ def _track_causally(signal: LazySignal, band: Band, lag_s: float) -> Estimate:
     for block in chunks(signal):
         keep(tracker.process(block))
     keep(tracker.finish())
-    return as_estimate(rows, 0.0, tracker.rate_hz)
+    return as_estimate(rows, 0.0, tracker.output_rate_hz)
 
 
 def _clipped(motion: Motion, track: LimbTrack) -> neo.Epoch:

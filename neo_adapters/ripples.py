@@ -222,9 +222,8 @@ class _Search:
 def _tell_of_leftover_hum(channels: list[_Found], names: list[str]) -> None:
     """A line that swells and fades is not cancelled whole, and its swells look like ripples."""
     for channel in channels:
-        table, lines_hz = channel.table, channel.survey.hum_hz if channel.survey else []
-        found_hz = table["peak_frequency_hz"][table["rejection"] == ""]
-        for line_hz in lines_hz:
+        found_hz = channel.table["peak_frequency_hz"][channel.table["rejection"] == ""]
+        for line_hz in channel.survey.hum_hz if channel.survey else ():
             count = int((np.abs(found_hz - line_hz) < _SAME_LINE_HZ).sum())
             if count >= _FEWEST_AT_A_LINE and count > len(found_hz) / 2:
                 notify(

@@ -55,13 +55,13 @@ class SourceResult:
         epochs = {"episodes": episodes, "ripple_events": self.ripples, "movement": self.movement}
         if table in self.rows:
             yield from self.rows[table]
-        elif epochs.get(table) is not None:
-            for row in epoch_rows(epochs[table]):
+        elif (epoch := epochs.get(table)) is not None:
+            for row in epoch_rows(epoch):
                 if table != "movement":  # their label is the channel's name
                     row["source"] = row.pop("label", self.source)
                     row.pop("channel_index", None)
                 if table == "ripple_events":
-                    row["amplitude_unit"] = epochs[table].annotations.get("amplitude_unit")
+                    row["amplitude_unit"] = epoch.annotations.get("amplitude_unit")
                 yield row
 
 

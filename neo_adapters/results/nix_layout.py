@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import neo
 import numpy as np
 import quantities as pq
@@ -29,7 +30,7 @@ from oscitrack.processing.spectrogram import Spectrogram
 FORMAT_VERSION = 1
 
 _EXTRA = "oscitrack.extra"
-DESCRIPTION = "oscitrack-description"
+_DESCRIPTION = "oscitrack-description"
 # A NIX property takes milliseconds and kilobytes, so only these stand on a track's lesser fields.
 _ON_EVERY_OBJECT = ("kind", "source", "field", "method", "oscitrack_version")
 # Room in the file, on the safe side, with an array and an object counted as so many properties.
@@ -79,7 +80,7 @@ def _extras_of(
     results: Results, segment: SegmentResult, bundles: list[list[int]]
 ) -> dict[str, Array]:
     text = json.dumps({**_describe(results, segment), "bundles": bundles}, default=_plain).encode()
-    extras = {DESCRIPTION: np.frombuffer(text, np.uint8)}
+    extras = {_DESCRIPTION: np.frombuffer(text, np.uint8)}
     for index, source in enumerate(segment.sources):
         extras |= {f"{index}-{name}": array for name, array in _arrays_of(source).items()}
     return extras
@@ -98,15 +99,24 @@ def _most_bytes(block: neo.Block, extras: dict[str, Array]) -> int:
     return int(1.2 * data) + properties * _BYTES_OF_A_PROPERTY
 
 
+def is_results_file(path: Path) -> bool:
+    """Whether `write_layout` made this file."""
+    try:
+        with h5py.File(path, "r") as file:
+            return any(_DESCRIPTION in block["data_arrays"] for block in file["data"].values())
+    except (OSError, KeyError):
+        return False
+
+
 def read_layout(path: Path) -> Results:
     """Read a results file, or gather the results that `NixIO` saved among other data."""
     results = Results([])
     with NixIO(str(path), mode="ro") as io:
         for nix_block in io.nix_file.blocks:
-            if DESCRIPTION not in nix_block.data_arrays:
+            if _DESCRIPTION not in nix_block.data_arrays:
                 results.segments += _loose_results(io.read_block(nixname=nix_block.name))
                 continue
-            described = json.loads(nix_block.data_arrays[DESCRIPTION][:].tobytes())
+            described = json.loads(nix_block.data_arrays[_DESCRIPTION][:].tobytes())
             if described["format_version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{path} has format version {described['format_version']}, and this "

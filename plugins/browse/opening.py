@@ -14,6 +14,7 @@ from oscitrack.neo_adapters.results.grouping import is_result
 from oscitrack.neo_adapters.results.live import is_live_folder
 from oscitrack.neo_adapters.results.model import Results
 from oscitrack.neo_adapters.results.nix import FILE_NAME, as_results, load_results
+from oscitrack.neo_adapters.results.nix_layout import is_results_file
 from oscitrack.neo_adapters.tracks import Track
 from oscitrack.plugins.browse.recording import Recording
 from oscitrack.plugins.browse.saved import SavedResults
@@ -51,7 +52,7 @@ def _open_path(
     name = path.resolve().name
     if is_live_folder(path):
         return _saved(load_results(path), name, settings)
-    if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
+    if (path / FILE_NAME).is_file() or (path.is_file() and _is_saved(path)):
         results = load_results(path)
         return _saved(results, f"Results of {results.recording or name}", settings)
     segments = segments_of(read(path, **reading))
@@ -59,6 +60,10 @@ def _open_path(
     if path.suffix.lower() == ".nix" and settings == Settings() and any(map(is_result, objects)):
         return _saved(load_results(path), name, settings)
     return Recording(segments, name, settings, threads)
+
+
+def _is_saved(file: Path) -> bool:
+    return file.name == FILE_NAME or (file.suffix.lower() == ".nix" and is_results_file(file))
 
 
 def _saved(results: Results, name: str, settings: Settings) -> Subject:

@@ -73,23 +73,23 @@ class JsonLines(Output):
             presence=_number(presence),
             frequency_sd_hz=_number(frequency_sd) if is_present else None,
             phase_rad=_number(phase) if is_present else None,
-            unit=subject.unit,
+            amplitude_unit=subject.unit,
         )
         if subject.kind == LIMB:
             line["movement"] = self._latest.get((LIMB, name))
             line["clipped"] = time_s < self._clipped_s.get(name, -math.inf) + _CLIP_MEMORY_S
         elif subject.kind == SPIKES:
-            line["locking"] = self._latest.get((SPIKES, name))
+            line["locking_value"] = self._latest.get((SPIKES, name))
         return line
 
     def _ripple_line(self, ripple: FoundRipple) -> Any:
         event = ripple.event
-        line = self._line(event.start_s, "ripple", ripple.source, event.peak_frequency_hz)
+        line = self._line(event.start_s, "ripples", ripple.source, event.peak_frequency_hz)
         line.update(
             amplitude=_number(event.peak_amplitude),
             presence=1.0,
             duration_s=round(event.stop_s - event.start_s, 6),
-            unit=ripple.subject.unit,
+            amplitude_unit=ripple.subject.unit,
         )
         return line
 

@@ -39,7 +39,7 @@ class CausalLfpTracker:
 
     Attributes
     ----------
-    rate_hz : float
+    output_rate_hz : float
         Values a second in the output: at least twice the top of the band.
     delay_s : float
         The longest that a value waits for later input.
@@ -68,7 +68,7 @@ class CausalLfpTracker:
         self._decimator = lfp_decimator(plain(rate_hz, "Hz", "rate_hz"), channels, band)
         working_hz = self._decimator.rate_hz
         self._tracker = causal_stream(working_hz, channels, band, method, settings, lag_s)
-        self.rate_hz = self._tracker.rate_hz
+        self.output_rate_hz = self._tracker.rate_hz
         self.delay_s = self._tracker.delay_s + self._decimator.delay_s
         self._channels = channels
         self._finished = False
@@ -82,7 +82,7 @@ class CausalLfpTracker:
     def finish(self) -> Estimate:
         """Return the rest of the track, up to the end of the input."""
         if self._finished:
-            return Estimate(0.0, self.rate_hz, np.empty((0, self._channels), np.float32))
+            return Estimate(0.0, self.output_rate_hz, np.empty((0, self._channels), np.float32))
         self._finished = True
         return concatenate(
             [self._tracker.process(self._decimator.finish()), self._tracker.finish()]

@@ -37,7 +37,7 @@ class CausalLimbTracker:
 
     Attributes
     ----------
-    rate_hz : float
+    output_rate_hz : float
         Values a second in the output.
     delay_s : float
         The longest that a value waits for later input: the lag, one update and the decimator.
@@ -59,11 +59,11 @@ class CausalLimbTracker:
         self._decimator = motion_decimator(plain(rate_hz, "Hz", "rate_hz"), channels, band)
         if not 0 <= lag_s <= LONGEST_LAG_S:
             raise InputError(f"The lag must be from 0 to {LONGEST_LAG_S:g} s, but got {lag_s:g} s.")
-        self.rate_hz = self._decimator.rate_hz
-        self._stages = Stages(self.rate_hz, band, 1)
+        self.output_rate_hz = self._decimator.rate_hz
+        self._stages = Stages(self.output_rate_hz, band, 1)
         hop = self._stages.hop
-        self._lag = round(lag_s * self.rate_hz)
-        self.delay_s = (self._lag + hop) / self.rate_hz + self._decimator.delay_s
+        self._lag = round(lag_s * self.output_rate_hz)
+        self.delay_s = (self._lag + hop) / self.output_rate_hz + self._decimator.delay_s
         self._most_hops = _HISTORY_HOPS + math.ceil(self._lag / hop)
         self._values = np.empty((0, scale.MOST_AXES))  # the frames' hops, then what is unscored
         self._log_odds, self._fill = np.empty((0, self._stages.candidates)), np.empty(0)
@@ -84,7 +84,7 @@ class CausalLimbTracker:
         return self._advance(last)
 
     def _advance(self, samples: Array) -> Estimate:
-        hop, start_s = self._stages.hop, self._given / self.rate_hz
+        hop, start_s = self._stages.hop, self._given / self.output_rate_hz
         self._values = np.concatenate([self._values, three_axes(samples)])
         rows = [np.empty((len(FIELDS), 0), np.float32)]
         while len(self._values) >= (len(self._fill) + 1) * hop:
@@ -99,7 +99,7 @@ class CausalLimbTracker:
             rows.append(self._give(length, length - self._lag))
         if self._finished:
             rows.append(self._give(len(self._values), len(self._values)))
-        return as_estimate(np.concatenate(rows, axis=1), start_s, self.rate_hz)
+        return as_estimate(np.concatenate(rows, axis=1), start_s, self.output_rate_hz)
 
     def _give(self, length: int, stop: int) -> Array:
         start = self._given - self._dropped

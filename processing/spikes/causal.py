@@ -48,7 +48,7 @@ class CausalSpikeTracker:
 
     Attributes
     ----------
-    rate_hz : float
+    output_rate_hz : float
         Values a second: three for each cycle at the top of the band, and at least 30.
     delay_s : float
         How long a value waits: the lag, rounded down to whole samples.
@@ -67,16 +67,16 @@ class CausalSpikeTracker:
         self._band = (float(band[0]), float(band[1]))
         check_spike_band(self._band)
         check_lag(lag_s)
-        self.rate_hz, self._grid = step_rate_hz(self._band), make_grid(self._band)
-        self._lag = int(lag_s * self.rate_hz + 1e-9)
-        self.delay_s = self._lag / self.rate_hz
+        self.output_rate_hz, self._grid = step_rate_hz(self._band), make_grid(self._band)
+        self._lag = int(lag_s * self.output_rate_hz + 1e-9)
+        self.delay_s = self._lag / self.output_rate_hz
         window = new_window(self._grid, self._lag)
         self._state = (
-            new_background(self._band, self.rate_hz, self._grid.frequencies, MEMORY_S),
+            new_background(self._band, self.output_rate_hz, self._grid.frequencies, MEMORY_S),
             new_belief(self._grid),
             new_belief(self._grid),
             window,
-            new_bank(len(window.found), STEPS_PER_NODE / self.rate_hz),
+            new_bank(len(window.found), STEPS_PER_NODE / self.output_rate_hz),
         )
         self._pending = np.empty(0, np.int64)
         self._samples, self._is_finished = 0, False
@@ -100,15 +100,15 @@ class CausalSpikeTracker:
         if self._is_finished:
             raise InputError("This tracker has been finished. Make a new one for further spikes.")
         times_s = np.asarray(spike_times_s, float).ravel()
-        longest_s = min(MAX_DURATION_S, (self._samples + _LONGEST_CALL) / self.rate_hz)
+        longest_s = min(MAX_DURATION_S, (self._samples + _LONGEST_CALL) / self.output_rate_hz)
         if not (abs(until_s) <= longest_s and np.all(np.abs(times_s) <= longest_s)):
             raise InputError(
                 f"Times must be finite, and for now at most {longest_s:.0f} s after the tracker's "
                 "start. Look for a stray time or a wrong time unit."
             )
-        first, stop = self._samples, max(self._samples, sample_count(until_s, self.rate_hz))
+        first, stop = self._samples, max(self._samples, sample_count(until_s, self.output_rate_hz))
         # A sample is due as soon as the step before it is over.
-        bins = np.concatenate([self._pending, bin_of(times_s, self.rate_hz * BINS_PER_STEP)])
+        bins = np.concatenate([self._pending, bin_of(times_s, self.output_rate_hz * BINS_PER_STEP)])
         start = (first - 1) * BINS_PER_STEP
         is_late, is_due = bins < max(start, 0), bins < (stop - 1) * BINS_PER_STEP
         if is_late.any():
@@ -130,13 +130,15 @@ class CausalSpikeTracker:
             steps = counts.reshape(-1, BINS_PER_STEP)
             advance(self._grid, *self._state, steps, self._is_finished, out)
             np.clip(out[0], *self._band, out=out[0])
-        return Estimate(max(first, 0) / self.rate_hz, self.rate_hz, *out[:, max(-first, 0) :])
+        return Estimate(
+            max(first, 0) / self.output_rate_hz, self.output_rate_hz, *out[:, max(-first, 0) :]
+        )
 
 
 def track_causally(times_s: Array, duration_s: float, band: Band, lag_s: float) -> Estimate:
     """What the live tracker gives for a whole train of sorted times."""
     tracker = CausalSpikeTracker(band=band, lag_s=lag_s)
-    rows = np.empty((_FIELDS, sample_count(duration_s, tracker.rate_hz)), np.float32)
+    rows = np.empty((_FIELDS, sample_count(duration_s, tracker.output_rate_hz)), np.float32)
 
     def keep(part: Estimate) -> None:
         start = round(part.start_s * part.rate_hz)
@@ -148,4 +150,4 @@ def track_causally(times_s: Array, duration_s: float, band: Band, lag_s: float) 
     for block, end_s in zip(blocks, ends_s, strict=True):
         keep(tracker.process(block, end_s))
     keep(tracker.finish())
-    return Estimate(0.0, tracker.rate_hz, *rows)
+    return Estimate(0.0, tracker.output_rate_hz, *rows)

@@ -105,7 +105,7 @@ def test_a_tremor_is_tracked_and_a_dropout_is_a_gap(pylsl, name):
         until(lambda: text.getvalue().count("\n") >= 85, engine.poll)
         engine.finish()
     lines = [json.loads(line) for line in text.getvalue().splitlines()]
-    assert {(line["source"], line["unit"]) for line in lines} == {(name, "g_0")}
+    assert {(line["source"], line["amplitude_unit"]) for line in lines} == {(name, "g_0")}
     assert lines[-1]["frequency_hz"] == pytest.approx(5.0, abs=0.05)
     assert lines[-1]["source_time_s"] - lines[-1]["time_s"] == pytest.approx(1000)
     gap = [line["time_s"] for line in lines if line["presence"] is None]

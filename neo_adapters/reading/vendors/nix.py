@@ -11,7 +11,7 @@ from oscitrack.neo_adapters.lazy import LazySignal, as_lazy
 from oscitrack.neo_adapters.reading.loaded import tidy_block
 from oscitrack.neo_adapters.reading.stitching import SideBySide
 from oscitrack.neo_adapters.reading.vendors.hdf5 import dataset_reader, open_hdf5
-from oscitrack.neo_adapters.results.nix_layout import DESCRIPTION
+from oscitrack.neo_adapters.results.nix_layout import is_results_file
 from oscitrack.processing.errors import InputError
 
 
@@ -28,12 +28,12 @@ def locate(path: Path) -> Path | None:
 
 def read(path: Path) -> list[neo.Block]:
     """Every Block."""
+    if is_results_file(path):
+        raise InputError(
+            f"{path} holds oscitrack's results, not a recording. Open it with oscitrack view or "
+            "ot.load_results."
+        )
     with _LazyNixIO(str(path), mode="ro") as reader:
-        if any(DESCRIPTION in block.data_arrays for block in reader.nix_file.blocks):
-            raise InputError(
-                f"{path} holds oscitrack's results, not a recording. Open it with oscitrack view "
-                "or ot.load_results."
-            )
         blocks = [reader.block(block, path) for block in reader.nix_file.blocks]
     if not any(len(block.segments) for block in blocks):
         raise InputError(f"{path} is a NIX file, but holds no Neo Segment. Save it with NixIO.")

@@ -27,7 +27,7 @@ def test_every_source_has_ten_lines_a_second_whatever_the_blocks():
         assert all(line.keys() >= KEYS for line in lines)
         times.append({})
         for line in lines:
-            if line["kind"] != "ripple":
+            if line["kind"] != "ripples":
                 times[-1].setdefault(line["source"], []).append(line["time_s"])
     assert times[0] == times[1]
     assert len(times[0]) == 4 + 1 + 4

@@ -108,7 +108,7 @@ def test_the_captures_give_tremor_units_and_ripples_across_the_restart(
     last = {line["source"]: line for line in units}
     assert last["Electrode 1 unit 1"]["frequency_hz"] == pytest.approx(5.0, abs=0.2)
     assert last["Electrode 1 unit 2"]["time_s"] > 7.2
-    ripples = [line for line in of_kind(lines, "ripple") if line["source"] == ripple_channel]
+    ripples = [line for line in of_kind(lines, "ripples") if line["source"] == ripple_channel]
     middles = [line["time_s"] + line["duration_s"] / 2 for line in ripples]
     assert middles[-6:] == pytest.approx([1.5, 2.5, 3.5, 4.5, 5.5, 6.5], abs=0.02)
     assert [line["frequency_hz"] for line in ripples] == pytest.approx([180] * len(ripples), abs=5)

@@ -180,7 +180,9 @@ def test_any_division_into_calls_gives_the_same_values(lag_s):
     for block, end_s in zip(blocks, ends_s, strict=True):
         parts.append(tracker.process(generator.permutation(block), end_s))
         if len(parts[-1]):
-            assert 0 < end_s - tracker.delay_s - parts[-1].times_s[-1] < 1.001 / tracker.rate_hz
+            assert (
+                0 < end_s - tracker.delay_s - parts[-1].times_s[-1] < 1.001 / tracker.output_rate_hz
+            )
     pieced, whole = concatenate([*parts, tracker.finish()]), track(times_s, 8, lag_s)
     for name, values in arrays_of(whole).items():
         np.testing.assert_array_equal(getattr(pieced, name), values)
