@@ -1,5 +1,6 @@
 """A command's time and peak memory, measured from outside."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,12 +16,14 @@ class Cost(NamedTuple):
     output: str
 
 
-def cost_of(*python_arguments: object) -> Cost:
+def cost_of(*python_arguments: object, **environment: str) -> Cost:
     """Run Python with these arguments, looking at its resident memory every 10 ms."""
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
         command = [sys.executable, *map(str, python_arguments)]
-        process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+        process = psutil.Popen(
+            command, stdout=output, stderr=subprocess.STDOUT, env=os.environ | environment
+        )
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscitrack.processing.checks import MAX_DURATION_S, Band
+from oscitrack.processing.checks import MAX_DURATION_S, Band, plain, plain_band
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.spikes.background import new_background
@@ -64,7 +64,7 @@ class CausalSpikeTracker:
     """
 
     def __init__(self, *, band: Band = (3.0, 12.0), lag_s: float = 0.0) -> None:
-        self._band = (float(band[0]), float(band[1]))
+        self._band, lag_s = plain_band(band), plain(lag_s, "s", "lag_s")
         check_spike_band(self._band)
         check_lag(lag_s)
         self.output_rate_hz, self._grid = step_rate_hz(self._band), make_grid(self._band)
@@ -99,7 +99,8 @@ class CausalSpikeTracker:
         """
         if self._is_finished:
             raise InputError("This tracker has been finished. Make a new one for further spikes.")
-        times_s = np.asarray(spike_times_s, float).ravel()
+        times_s = np.asarray(plain(spike_times_s, "s", "spike_times_s"), float).ravel()
+        until_s = plain(until_s, "s", "until_s")
         longest_s = min(MAX_DURATION_S, (self._samples + _LONGEST_CALL) / self.output_rate_hz)
         if not (abs(until_s) <= longest_s and np.all(np.abs(times_s) <= longest_s)):
             raise InputError(
