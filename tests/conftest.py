@@ -50,7 +50,7 @@ def nothing_of_a_window_is_left():
     for thread in threading.enumerate():
         if thread.name == "oscitrack view":
             thread.is_cancelled = True
-            thread.join(900)
+            thread.join(300)
             assert not thread.is_alive()
     if windows() > before:
         PySide6.QtCore.QCoreApplication.sendPostedEvents(None, PySide6.QtCore.QEvent.DeferredDelete)

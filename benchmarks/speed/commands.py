@@ -21,8 +21,10 @@ def cost_of(*python_arguments: object, **environment: str) -> Cost:
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
         command = [sys.executable, *map(str, python_arguments)]
+        # With bytecode, as after an install by pip.
+        usual = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
         process = psutil.Popen(
-            command, stdout=output, stderr=subprocess.STDOUT, env=os.environ | environment
+            command, stdout=output, stderr=subprocess.STDOUT, env=usual | environment
         )
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)

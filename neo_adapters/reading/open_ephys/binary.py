@@ -237,7 +237,10 @@ class _Recording:
             self._is_unfinished |= len(ids) > 0
             return
         stream = self._stream_of(entry, folder)
-        marks = self._marks("", numbers, ids if len(ids) else np.zeros_like(numbers))
+        ids = ids if len(ids) else np.zeros_like(numbers)
+        # Every electrode's spikes are held at once, and there may be many millions.
+        narrow = np.result_type(np.min_scalar_type(ids.min()), np.min_scalar_type(ids.max()))
+        marks = self._marks("", numbers, ids.astype(narrow))
         if "name" in entry:
             stream.spikes.append(marks._replace(name=str(entry["name"])))
             return
