@@ -14,7 +14,7 @@ from oscitrack.neo_adapters.lazy import as_lazy
 from oscitrack.neo_adapters.tracks import result_annotations
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
-from oscitrack.processing.lfp.channel import pieces
+from oscitrack.processing.lfp.channel import PIECE, pieces
 from oscitrack.processing.lfp.papers import adks
 from oscitrack.processing.lfp.papers.analytic import AnalyticFilter
 from oscitrack.processing.method_settings import settings_for
@@ -123,7 +123,7 @@ def fit_adks(signal: Any, *, band: Any = (100, 250), **settings: Any) -> AdksMod
     smoother = adks.Smoother(1, chosen, None)
     parts = [
         smoother.process(analytic.process(piece), is_last=False)
-        for piece in pieces(lfp.reader(working, 0), working.shape[0])
+        for piece in pieces(lfp.reader(working, 0), working.shape[0], PIECE)
     ]
     parts.append(smoother.process(analytic.finish(), is_last=True))
     values, coefficients, residual = (

@@ -16,7 +16,7 @@ from oscitrack.processing.filters.decimation import Decimator, decimation_factor
 from oscitrack.processing.threads import map_threads, thread_count
 
 _CHUNK_VALUES = 1 << 19  # fits in a core's cache
-_IN_MEMORY_BYTES = 64 << 20
+_IN_MEMORY_BYTES = 16 << 20
 _WRITE_BYTES = 4 << 20
 _VALUES_FOR_A_THREAD = 1 << 22
 

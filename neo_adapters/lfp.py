@@ -24,6 +24,7 @@ from oscitrack.processing.lfp.tracker import RhythmTracker
 from oscitrack.processing.threads import map_threads
 
 _FEWEST_CYCLES = 8.0
+_READ_WHOLE = 1 << 20
 
 
 def track_lfp_rhythm(
@@ -125,7 +126,10 @@ def source_of(signal: LazySignal) -> str:
 
 
 def reader(signal: LazySignal, column: int) -> bank.Read:
-    """Reads one channel."""
+    """Reads one channel. A short one is read once, since its survey makes dozens of small reads."""
+    if signal.shape[0] <= _READ_WHOLE:
+        values = signal.read(0, None, [column])[:, 0]
+        return lambda start, stop: values[start:stop]
     return lambda start, stop: signal.read(start, stop, [column])[:, 0]
 
 

@@ -89,15 +89,15 @@ def _growth(function: Callable[..., object], duration_s: float) -> list[Row]:
     )
     works = [lambda s=signal: function(s, threads=1) for signal in (short, long, wide)]
     times, sizes = [best_time(work) for work in works], [_peak_bytes(work) / 1e6 for work in works]
-    two = best_time(lambda: function(wide, threads=2))
+    one, two = (best_time(lambda n=n: function(wide, threads=n), 8) for n in (1, 2))
     return [
-        Row(f"{name}, two threads against one on 10 channels", "≥ 1.7", f"{times[2] / two:.2f}"),
+        Row(f"{name}, two threads against one on 10 channels", "≥ 1.7", f"{one / two:.2f}"),
         Row(
             f"{name}, ten times the duration; ten times the channels (1 thread)",
             "at most 11 times the time, and the same working memory",
             f"{times[1] / times[0]:.1f}; {times[2] / times[0]:.1f} times. "
             f"{sizes[0]:.0f} MB becomes {sizes[1]:.0f}; {sizes[2]:.0f} MB, with the decimated "
-            "signal (which goes to a file above 64 MB)",
+            "signal (which goes to a file above 16 MB)",
         ),
     ]
 

@@ -86,6 +86,9 @@ class Decimator:
         return samples
 
     def _filter(self, samples: Array, usable: int) -> Array:
+        if self.factor == 1:  # there is nothing to filter, and only gaps to mark
+            ready, self._waiting = samples[:, :usable], samples[:, usable:].copy()
+            return np.where(np.isinf(ready), np.nan, ready).T
         count = max(0, (usable - len(self._taps)) // self.factor + 1)
         output = np.empty((self._channels, count), samples.dtype)
         _decimate(samples, self._taps, self.factor, output)

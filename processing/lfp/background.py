@@ -6,6 +6,7 @@ that with its peaks taken off, so that a rhythm which never stops still stands a
 """
 
 import math
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,11 @@ def measure_background(read: Read, spans: Array, bank: Bank, hum_hz: Array) -> A
     near events, so that it does not depend on how many there are.
     """
     hop = bank.size // 3
-    powers = [_powers(read(start, stop), bank, hum_hz, hop) for start, stop in _spread(spans, hop)]
+    # Stretches of one length go side by side: many small calls would make threads wait in turn.
+    stretches = (read(start, stop) for start, stop in _spread(spans, hop))
+    powers = [
+        _powers(np.array(list(alike)).T, bank, hum_hz, hop) for _, alike in groupby(stretches, len)
+    ]
     power = np.concatenate([np.empty((0, bank.bins), np.float32), *powers])
     power = np.ascontiguousarray(power[power.any(axis=1)].T)
     if not power.size:
@@ -79,14 +84,16 @@ def _spread(spans: Array, hop: int) -> list[tuple[int, int]]:
 
 
 def _powers(samples: Array, bank: Bank, hum_hz: Array, hop: int) -> Array:
-    cleaner = Cleaner(bank.rate_hz, 1, hum_hz if len(samples) > bank.size else np.empty(0))
-    cleaner.prime(samples[:, None])
-    slopes, missing = (rows[0] for rows in cleaner.process(samples[:, None]))
-    if (short := bank.size - len(slopes)) > 0:
-        slopes, missing = (
-            np.pad(row, (short // 2, short - short // 2)) for row in (slopes, missing)
-        )
-    starts = np.arange(0, len(slopes) - bank.size + 1, hop)
+    """The frames' powers, from stretches shaped (time, stretches)."""
+    length, count = samples.shape
+    cleaner = Cleaner(bank.rate_hz, count, hum_hz if length > bank.size else np.empty(0))
+    cleaner.prime(samples)
+    slopes, missing = cleaner.process(samples)
+    if (short := bank.size - length) > 0:
+        sides = (0, 0), (short // 2, short - short // 2)
+        slopes, missing = np.pad(slopes, sides), np.pad(missing, sides)
+    offsets = np.arange(0, slopes.shape[1] - bank.size + 1, hop)
+    starts = (np.arange(0, slopes.size, slopes.shape[1])[:, None] + offsets).ravel()
     if missing.any():
         lost = np.concatenate([[0], np.cumsum(missing)])
         starts = starts[lost[starts + bank.size] - lost[starts] <= bank.size // 10]

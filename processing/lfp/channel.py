@@ -14,7 +14,8 @@ from oscitrack.processing.lfp.mains import Cleaner, find_hum
 from oscitrack.processing.lfp.papers.trackers import PaperTracker
 from oscitrack.processing.lfp.tracker import RhythmTracker
 
-_PIECE = 1 << 16
+PIECE = 1 << 16
+_SEARCHED_PIECE = 1 << 18  # the search is so quick that on less, threads would wait for the GIL
 
 
 @dataclass(frozen=True)
@@ -68,15 +69,15 @@ def opening(read: Read, length: int, bank: Bank) -> Array:
     return read(0, min(length, round(bank.rate_hz) + 1))[:, None]
 
 
-def pieces(read: Read, length: int) -> Iterator[Array]:
+def pieces(read: Read, length: int, size: int) -> Iterator[Array]:
     """The channel from start to end, shaped (time, 1)."""
-    for start in range(0, length, _PIECE):
-        yield read(start, min(start + _PIECE, length))[:, None]
+    for start in range(0, length, size):
+        yield read(start, min(start + size, length))[:, None]
 
 
 def stretches(tracker: RhythmTracker | PaperTracker, read: Read, length: int) -> Iterator[Estimate]:
     """The channel's track from start to end."""
-    yield from map(tracker.process, pieces(read, length))
+    yield from map(tracker.process, pieces(read, length, PIECE))
     yield tracker.finish()
 
 
@@ -91,7 +92,8 @@ def find_events(read: Read, length: int, found: Survey, threshold: float) -> Tab
     """Every candidate that is tall enough, rejected or not."""
     cleaner = found.cleaner(opening(read, length, found.bank))
     finder = EventFinder(found.bank, 1, threshold, found.background)
-    batches = (finder.process(*cleaner.process(piece)) for piece in pieces(read, length))
+    parts = pieces(read, length, _SEARCHED_PIECE)
+    batches = (finder.process(*cleaner.process(piece)) for piece in parts)
     tables = [events.table for events in batches if events]
     if last := finder.finish():
         tables.append(last.table)

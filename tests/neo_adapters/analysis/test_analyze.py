@@ -100,7 +100,7 @@ def test_thinning_keeps_the_tables_and_says_so(block, monkeypatch):
 @pytest.mark.parametrize("method", [None, "adks"])
 def test_a_long_channel_is_thinned_as_it_is_tracked_and_loses_no_episode(monkeypatch, method):
     monkeypatch.setattr(budget, "_TRACK_SAMPLES", 1000)
-    monkeypatch.setattr(channel, "_PIECE", 3001)
+    monkeypatch.setattr(channel, "PIECE", 3001)
     block = ot.simulate_recording(duration=30 * pq.s)
     whole = ot.track_lfp_rhythm(block.segments[0].analogsignals[0][:, 0], method=method)
     with pytest.warns(ot.InputWarning, match="full_tracks"):

@@ -49,7 +49,7 @@ def test_any_block_size_gives_the_same_track_and_none_of_it_is_late(method, lag_
         parts.append(split.process(block))
         taken += len(block)
         assert (
-            sum(map(len, parts)) / split.rate_hz >= taken / RATE - split.delay_s - 0.002
+            sum(map(len, parts)) / split.output_rate_hz >= taken / RATE - split.delay_s - 0.002
             or taken < 500
         )
     track = concatenate([*parts, split.finish()])
