@@ -10,6 +10,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fastmath but the promise of no NaN or infinity: NaN marks gaps here.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_SETTINGS = {
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    # A kernel that is left as a call exists in several versions, which round differently. Which one
+    # runs would depend on what came from the cache, so a first run would differ from later ones.
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -23,7 +32,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: str) -> Function:
-    settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **options}
+    settings = {**_SETTINGS, **options}
     try:
         return cast(Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # neither the install nor the home folder can be written to
