@@ -46,7 +46,13 @@ class Readout(QtWidgets.QWidget):
         spare = (room - sum(sizes)) / max(len(sizes), 1)
         for figure, size in zip(self.figures, sizes, strict=True):
             top += min(spare, size) / 2
-            painter.setFont(theme.font(caption_height * 0.72))
+            # A caption holds the uncertainty, so its type shrinks before any of it is cut.
+            fitting = (
+                96
+                * (self.width() - 12)
+                / _metrics(100, False).horizontalAdvance(f"{figure.caption} ")
+            )
+            painter.setFont(theme.font(min(caption_height * 0.72, max(fitting, 11))))
             painter.setPen(theme.colour(theme.MUTED))
             caption = theme.elided(figure.caption, painter.fontMetrics(), self.width() - 8)
             painter.drawText(QtCore.QPointF(8, top + caption_height * 0.85), caption)
