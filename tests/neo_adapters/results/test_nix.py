@@ -73,6 +73,20 @@ def test_many_like_sources_are_saved_as_channels_and_read_back_apart(tmp_path, m
     assert plain[f"unit 1 to unit {len(trains)} frequency"].shape[1] == len(trains) - 1
 
 
+@pytest.mark.parametrize("ripples", [0, 1])
+def test_a_bundle_with_hardly_an_event_reads_back(tmp_path, ripples):
+    random, times_s = np.random.default_rng(0), np.arange(3750) / 1250 - 1.5
+    values = random.normal(size=(len(times_s), 20))
+    values[:, 7] += 6 * ripples * np.exp(-((times_s / 0.02) ** 2)) * np.cos(1000 * times_s)
+    segment = neo.Segment()
+    segment.add(neo.AnalogSignal(values, "uV", sampling_rate=1250 * pq.Hz, name="LFP"))
+    for times in np.sort(random.uniform(0, 3, (18, 60))):
+        segment.add(neo.SpikeTrain(times * pq.s, t_stop=3 * pq.s))
+    saved = ot.analyze(segment)
+    assert sum(map(len, saved.ripples)) == ripples
+    assert read_back(saved, tmp_path)["LFP 1 to LFP 20 frequency"].shape[1] == 20
+
+
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_few_events_keep_every_parameter_and_unit(segment, tmp_path, count):
     ripples = ot.detect_ripples(segment.analogsignals[0][:, 0])[:count]
