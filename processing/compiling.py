@@ -18,6 +18,7 @@ _SETTINGS = {
     "error_model": "numpy",
     # A kernel that is left as a call exists in several versions, which round differently. Which one
     # runs would depend on what came from the cache, so a first run would differ from later ones.
+    # Where `numba_compiler` is in use, it sees to this in a cheaper way.
     "forceinline": True,
     "no_cfunc_wrapper": True,
 }

@@ -1,20 +1,19 @@
-"""All that we change in how Numba compiles and caches. Most names here are private to Numba.
+"""What we change in how Numba caches, and the way to our own compiler.
 
-Kernels work without any of it. Where Numba's names have changed, it is left out.
+Most names here are private to Numba. Kernels work without any of it, and where Numba's names have
+changed, it is left out.
 """
 
-import gc
 import hashlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 
 import numba
 from numba.core.caching import IndexDataCacheFile
-from numba.core.compiler import Compiler, CompileResult
 from numba.core.registry import CPUDispatcher
 
-# The releases with which `_InliningCompiler` has been tried. To add one, run the tests with it.
+# The releases with which `numba_compiler` has been tried. To add one, run the tests with it.
 _TRIED_NUMBAS = {(0, 68)}
 
 
@@ -28,7 +27,9 @@ def adapt(compiled: object, settings: Mapping[str, object]) -> None:
         if all(hasattr(files, name) for name in ("_data_name", "_save_data", "_save_index")):
             files.save = partial(_save, files)
     if numba.version_info.short in _TRIED_NUMBAS:
-        compiled.__class__, compiled.settings = _Kernel, settings
+        from oscitrack.processing.numba_compiler import make_lean
+
+        make_lean(compiled, settings)
 
 
 def has_empty_cache(compiled: CPUDispatcher) -> bool:
@@ -56,52 +57,3 @@ def _save(files: IndexDataCacheFile, key: object, data: object) -> None:
     name = files._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:10], 16))
     files._save_data(name, data)
     files._save_index({**files._load_index(), key: name})
-
-
-class _Kernel(CPUDispatcher):
-    """A kernel that other kernels see as a twin, which is made only to be inlined."""
-
-    settings: Mapping[str, object]
-
-    @cached_property
-    def _twin(self) -> CPUDispatcher:
-        options = {"no_cpython_wrapper": True, "pipeline_class": _InliningCompiler}
-        return numba.njit(**self.settings, **options)(self.py_func)
-
-    @property
-    def _numba_type_(self) -> numba.types.Type:
-        return self._twin._numba_type_
-
-    def compile(self, sig: object) -> object:
-        """Pause the garbage collector, which would take a tenth of the time."""
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile(sig)
-        finally:
-            if was_enabled:
-                gc.enable()
-
-
-class _InliningCompiler(Compiler):
-    """Stop at LLVM's intermediate code, and leave the rest to the kernel that Python calls.
-
-    Numba would optimise each level of nested kernels and make machine code of it, only to do
-    both again one level up. That is a quarter of the time.
-    """
-
-    def compile_extra(self, func: Callable[..., object]) -> CompileResult:
-        state = self.state
-        library = state.library = state.targetctx.codegen().create_library(func.__qualname__)
-
-        def finish() -> None:
-            library._finalize_dynamic_globals()
-            library._finalized = True
-
-        def stand_in(*_: object) -> object:
-            library.finalize()
-            return [library].copy  # Numba needs a built-in function as a key. It is never called.
-
-        library._optimize_final_module, library._finalize_final_module = lambda: None, finish
-        state.targetctx = state.targetctx.subtarget(get_executable=stand_in)
-        return super().compile_extra(func)

@@ -34,9 +34,10 @@ def precompiling(uses: Sequence[str], settings: Settings, threads: int) -> Itera
     later = [use for use in dict.fromkeys(uses) if use in _REHEARSED][1:]
     if "lfp" in uses and threads > len(later) + 1:  # it repeats part of "lfp", so needs a free core
         later.append("ripples")
-    count = min(threads - 1, len(later)) if _can_start_python() else 0
+    # One for each, even on two cores: the system shares those out better than a fixed plan would.
+    later = later if threads > 1 and _can_start_python() else []
     methods = {name: value for name, value in values_of(settings).items() if "_method" in name}
-    helpers = _Helpers([later[first::count] for first in range(count)], json.dumps(methods))
+    helpers = _Helpers(later, json.dumps(methods))
     try:
         with event.install_listener("numba:compile", helpers):
             yield
@@ -52,7 +53,7 @@ def _can_start_python() -> bool:
 
 
 class _Helpers(event.Listener):
-    def __init__(self, shares: list[list[str]], methods: str) -> None:
+    def __init__(self, shares: list[str], methods: str) -> None:
         self._shares, self._methods = shares, methods
         self.processes: list[subprocess.Popen[bytes]] = []
 
@@ -61,7 +62,7 @@ class _Helpers(event.Listener):
             return
         shares, self._shares = self._shares, []
         for share in shares:
-            arguments = ",".join(share), self._methods, *map(str, sys.path)
+            arguments = share, self._methods, *map(str, sys.path)
             with suppress(OSError):  # then this process compiles them itself
                 process = subprocess.Popen(
                     [sys.executable, "-c", _PROGRAM, *arguments],

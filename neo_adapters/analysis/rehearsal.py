@@ -10,14 +10,19 @@ from oscitrack.neo_adapters.reading.simulation import simulate_recording
 _SETTING_OF = {"lfp": "lfp", "motion": "motion", "unit": "units"}
 
 
-def main(names: str, methods: str) -> None:
-    """Rehearse each of the names, which are joined by commas, with the methods given as JSON."""
-    for name in names.split(","):
-        block = simulate_recording(duration=10 * pq.s)
-        if name == "ripples":
-            from oscitrack.neo_adapters.ripples.detection import detect_ripples
+def main(name: str, methods: str) -> None:
+    """Rehearse one kind, with the methods that are given as JSON."""
+    block = simulate_recording(duration=10 * pq.s)
+    segment = block.segments[0]
+    # In single precision, as nearly all files are read: no version is made that will not be used.
+    segment.analogsignals = [
+        signal.duplicate_with_new_data(signal.magnitude.astype("f4"))
+        for signal in segment.analogsignals
+    ]
+    if name == "ripples":
+        from oscitrack.neo_adapters.ripples.detection import detect_ripples
 
-            detect_ripples(block.segments[0].analogsignals[0], pool=True, threads=1)
-        else:
-            others = {setting: "none" for use, setting in _SETTING_OF.items() if use != name}
-            analyze(block, threads=1, **others, **json.loads(methods))
+        detect_ripples(segment.analogsignals[0], pool=True, threads=1)
+    else:
+        others = {setting: "none" for use, setting in _SETTING_OF.items() if use != name}
+        analyze(block, threads=1, **others, **json.loads(methods))

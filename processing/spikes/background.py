@@ -126,9 +126,9 @@ def refresh_precision(background: Background, precision: Array) -> None:
     ordered, median = table[_SORTED], table[_MEDIAN]
     width = 2 * _REACH + 1
     # A sorted window slides along the resonators: drop the oldest value, insert the newest.
-    ratio = table[_POWER] / (table[_EXPECTED] + 1e-9)
-    size = 0
+    ratio, size = np.empty(table.shape[1]), 0
     for k in range(len(ratio)):
+        ratio[k] = table[_POWER, k] / (table[_EXPECTED, k] + 1e-9)
         if size == width:
             gone = 0
             while gone < size - 1 and ordered[gone] != ratio[k - width]:

@@ -93,3 +93,39 @@ def test_two_processes_that_save_at_once_do_not_mix_up_their_versions(tmp_path, 
     assert later(1.25) == 2.5
     assert later.stats.cache_hits
     assert not has_empty_cache(later)
+
+
+@kernel
+def powers(value, exponent):
+    return value**2, value**2.0, value**3, value**exponent, 2**exponent
+
+
+@pytest.mark.parametrize("value", [-3, 1.5, 1 + 2j])
+def test_powers_are_pythons(value):
+    assert powers(value, 4) == pytest.approx(powers.py_func(value, 4))
+
+
+@kernel
+def tail_of(values):
+    return values[1:]
+
+
+@kernel
+def ends_of(values):
+    return values[:2][0] + values[-2:][1]
+
+
+@kernel
+def made_and_borrowed(length):
+    made = np.ones(length)
+    made[1:] = made[:-1]
+    return tail_of(made), ends_of(made)
+
+
+def test_an_array_lives_as_long_as_a_view_of_it_and_no_longer():
+    values = np.arange(5.0)
+    tail, references = made_and_borrowed(1000)[0], sys.getrefcount(values)
+    others = [made_and_borrowed(1000)[0] * 0 for _ in range(20)]  # would take freed memory
+    assert tail.sum() == 999 and not np.shares_memory(tail, made_and_borrowed(1000)[0])
+    assert ends_of(values) == 4 and tail_of(values).sum() == 10 and not np.any(others)
+    assert sys.getrefcount(values) == references

@@ -33,7 +33,7 @@ def compile_something():
 
 
 @pytest.mark.parametrize(
-    ("threads", "shares"), [(2, ["motion,unit"]), (8, ["motion", "unit", "ripples"])]
+    ("threads", "shares"), [(2, ["motion", "unit"]), (8, ["motion", "unit", "ripples"])]
 )
 def test_helpers_take_the_later_kinds_and_end_with_the_work(started, threads, shares):
     with precompiling.precompiling(USES, Settings(lfp_method="adks"), threads):
@@ -69,7 +69,8 @@ def test_each_rehearsal_analyses_its_own_kind(monkeypatch):
         kinds.append({row["kind"] for row in analyze(block, **settings).table("tracks")})
 
     monkeypatch.setattr(rehearsal, "analyze", record)
-    rehearsal.main("motion,ripples,unit", "{}")
+    for name in ("motion", "ripples", "unit"):
+        rehearsal.main(name, "{}")
     assert kinds == [{"limb_tremor"}, {"spike_tremor"}]
 
 
