@@ -8,6 +8,7 @@ inner loop is long and vectorises, whether there is one channel or hundreds.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from oscitrack.processing.checks import check_rate
 from oscitrack.processing.compiling import is_finite, kernel
@@ -73,6 +74,9 @@ class Decimator:
                 f"A block must be shaped (samples, {self._channels}), but got {block.shape}. "
                 "If channels come first, pass its transpose."
             )
+        if self._passes_through(block):
+            self._zero_run = 0
+            return block.astype(self._taps.dtype, order="F")
         phases, shortest = self._append(block), self._shortest_dropout
         first_new = self._filled - len(block)
         self._zero_run = mark_dropouts(phases, first_new, self._filled, shortest, self._zero_run)
@@ -91,6 +95,11 @@ class Decimator:
             self._phases = self._phases[..., columns]
             self._phases[..., columns < 0] = np.nan
 
+    def _passes_through(self, block: Array) -> bool:
+        """Whether there is nothing to filter, and nothing that could be a gap to mark."""
+        is_idle = self.factor == 1 and self._phases is not None and not self._filled
+        return bool(is_idle and block.size and block[:, 0].all() and not np.isinf(block).any())
+
     def _append(self, block: Array, missing: int = 0) -> Array:
         """The phases that have waited, then the block, then so many missing samples."""
         kept = -(-self._filled // self.factor)
@@ -107,7 +116,7 @@ class Decimator:
             frame, phase = np.divmod(np.arange(start, self._filled), self.factor)
             phases[phase, frame] = np.nan
         elif len(block):
-            _split(_native(block, phases.dtype), phases, start)
+            _split(*_native(block, phases.dtype), len(block), phases, start)
         return phases
 
     def _filter(self, phases: Array, usable: int) -> Array:
@@ -142,29 +151,47 @@ def _passes(taps: Array, factor: int) -> tuple[Array, Array]:
     return np.column_stack([phase, frame]), np.pad(taps[order], spare)
 
 
-def _native(block: Array, working: np.dtype) -> Array:
-    """The block as 16-bit counts or in the working precision, so that few versions get compiled."""
-    view = np.ascontiguousarray(block, np.int16 if block.dtype == np.int16 else working).view()
-    view.flags.writeable = False
-    return view
+def _native(block: Array, working: np.dtype) -> tuple[Array, int, int]:
+    """The block as one run of values, and the distances between its rows and columns in there.
+
+    So a slice of a file's rows, or a stream's transposed block, is not copied. The values are
+    16-bit counts or in the working precision, so that few versions get compiled.
+    """
+    block = np.asarray(block, np.int16 if block.dtype == np.int16 else working)
+    is_regular = block.flags.aligned and not math.gcd(*block.strides) % block.itemsize
+    if not (is_regular and min(block.strides) > 0):
+        block = block.copy()
+    down, across = (stride // block.itemsize for stride in block.strides)
+    if block.flags.forc:
+        values = block.ravel("K")
+        values.flags.writeable = False
+        return values, down, across
+    length = (len(block) - 1) * down + (block.shape[1] - 1) * across + 1
+    return as_strided(block, (length,), (block.itemsize,), writeable=False), down, across
 
 
 @kernel
-def _split(block: Array, phases: Array, start: int) -> None:
-    """Copy the block into the phases, as the samples from ``start`` on."""
+def _split(values: Array, down: int, across: int, rows: int, phases: Array, start: int) -> None:
+    """Copy the rows into the phases, as the samples from ``start`` on."""
     factor, _, channels = phases.shape
     if channels < _FEW_CHANNELS:  # a loop across so few costs more to start than to run
-        for row in range(min(factor, len(block))):
+        for row in range(min(factor, rows)):
             frame, phase = (start + row) // factor, (start + row) % factor
             for channel in range(channels):
-                source, target = block[row::factor, channel], phases[phase, frame:, channel]
-                for index in range(len(source)):
+                source = values[row * down + channel * across :: factor * down]
+                target = phases[phase, frame:, channel]
+                for index in range((rows - row + factor - 1) // factor):
                     target[index] = source[index]
         return
     frame, phase = start // factor, start % factor
-    for row in range(len(block)):
-        for channel in range(channels):
-            phases[phase, frame, channel] = block[row, channel]
+    for row in range(rows):
+        one_row, place = values[row * down :], phases[phase, frame]
+        if across == 1:  # written out, so that it vectorises
+            for channel in range(channels):
+                place[channel] = one_row[channel]
+        else:
+            for channel in range(channels):
+                place[channel] = one_row[np.uint64(channel * across)]
         phase += 1
         if phase == factor:
             frame, phase = frame + 1, 0

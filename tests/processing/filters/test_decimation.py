@@ -75,3 +75,39 @@ def test_channels_go_on_unchanged_when_others_come_and_go():
 def test_a_transposed_block_is_refused():
     with pytest.raises(InputError, match="transpose"):
         Decimator(1000, 3, passband_hz=20, min_rate_hz=100).process(np.ones((3, 50)))
+
+
+@pytest.mark.parametrize("channels", [1, 3, 9])
+@pytest.mark.parametrize("dtype", [np.int16, np.float32, ">i2"])
+def test_any_layout_in_memory_gives_the_same_and_stays_as_it_was(channels, dtype):
+    values = np.random.default_rng(0).integers(1, 999, (900, channels)).astype(dtype)
+    records = np.zeros(values.shape, [("mark", "u1"), ("value", dtype)])
+    records["value"] = values
+    layouts = [
+        values,
+        np.asfortranarray(values),
+        np.hstack([values, values])[:, :channels],
+        np.repeat(values, 2, axis=1)[:, ::2],
+        values[::-1].copy()[::-1],
+        records["value"],
+    ]
+    outputs = [
+        Decimator(1000.0, channels, passband_hz=50, min_rate_hz=200).process(each)
+        for each in layouts
+    ]
+    for layout, output in zip(layouts, outputs, strict=True):
+        np.testing.assert_array_equal(output, outputs[0])
+        assert layout.flags.writeable
+
+
+@pytest.mark.parametrize("size", [1, 7, 50])
+def test_at_its_own_rate_any_block_size_marks_the_same_gaps(size):
+    values = np.random.default_rng(0).normal(size=(400, 2))
+    values[95:99] = values[140:165] = values[200:215] = values[216:230] = 0
+    values[300, 1] = np.inf
+    expected = values.copy()
+    expected[140:165] = expected[300, 1] = np.nan
+    decimator = Decimator(1000.0, 2, passband_hz=300, min_rate_hz=1000)
+    parts = [decimator.process(values[start : start + size]) for start in range(0, 400, size)]
+    np.testing.assert_array_equal(np.concatenate([*parts, decimator.finish()]), expected)
+    assert not any(np.shares_memory(part, values) for part in parts)
