@@ -93,7 +93,7 @@ class Assembler:
                 self._events.append(content)
         elif len(content.values):
             self._add_samples(content, message.sent_s)
-        return self._take_items()
+        return self._take_items() if self._items else []
 
     def flush(self) -> list[Item]:
         """Give up waiting for the rest of the last blocks: the sender has gone quiet."""
@@ -221,7 +221,8 @@ class Assembler:
                 self._zero_sample = self._zero_sample + step if block.first else 0
             self._start(block, block.first, continues=False)
         lost, rows = np.full(block.length, np.nan, np.float32), block.rows
-        values = np.array([rows[each].values if each in rows else lost for each in channels])
+        each_row = [rows[each].values if each in rows else lost for each in channels]
+        values = np.concatenate(each_row).reshape(len(channels), -1)
         if not block.fills(self._layout):
             self.lost_s += block.length / rate_hz
         self._next_sample = block.first + block.length

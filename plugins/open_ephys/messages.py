@@ -21,13 +21,15 @@ _MAX_NAME_LENGTH = 200
 _TTL = 3
 _SAMPLE = np.dtype("<f4")
 
-# A header of samples as the GUI lays it out: four counters, and between them what stays the same.
-_USUAL_HEADER = re.compile(
-    rb'\{\s*"message_num": (0|[1-9]\d{0,14})(,.{1,1000}"num_samples": )([1-9]\d{0,4}),\s*'
-    rb'"sample_num": (0|[1-9]\d{0,14})(,\s*"sample_rate": [\d.]{1,30})\s*\},\s*'
-    rb'"data_size": \d+,\s*"timestamp": ([1-9]\d{0,14})\s*\}',
-    re.DOTALL,
+# A header of samples as the GUI lays it out has three parts. The first is its number, the second
+# stays the same for a channel, and the third for nearly a whole block.
+_NUMBER = re.compile(rb'\{\s*"message_num": (0|[1-9]\d{0,14}),')
+_LENGTH_KEY = b'"num_samples": '
+_BLOCK_PART = re.compile(
+    rb'([1-9]\d{0,4}),\s*"sample_num": (0|[1-9]\d{0,14})(,\s*"sample_rate": [\d.]{1,30})\s*\},'
+    rb'\s*"data_size": \d+,\s*"timestamp": ([1-9]\d{0,14})\s*\}'
 )
+_LONGEST_USUAL_HEADER = 1500
 
 
 class BadMessageError(InputError):
@@ -71,21 +73,38 @@ class Message(NamedTuple):
 
 def parse_message(frames: Sequence[bytes]) -> Message:
     """Read one multipart message, or raise `BadMessageError`."""
-    # A probe sends 16,000 messages a second, so each channel's JSON is read and checked only once.
-    if len(frames) == 3 and (usual := _USUAL_HEADER.fullmatch(frames[1])):
-        number, before, length, first, after, sent_ms = usual.groups()
-        if (known := _channel_in(before, after)) and len(frames[2]) == 4 * int(length):
-            stream, channel, name, _, rate_hz, _ = known
-            values = np.frombuffer(frames[2], _SAMPLE)
-            samples = Samples(stream, channel, name, int(first), rate_hz, values)
-            return Message(int(number), int(sent_ms) / 1000, samples)
-    return _parse_any(frames)
+    return _parse_usual(frames) or _parse_any(frames)
+
+
+def _parse_usual(frames: Sequence[bytes]) -> Message | None:
+    """A probe sends 16,000 messages a second, so each part of their JSON is checked only once."""
+    if len(frames) != 3 or len(header := frames[1]) > _LONGEST_USUAL_HEADER:
+        return None
+    if not (number := _NUMBER.match(header)):
+        return None
+    channel_part, _, block_part = header[number.end() :].rpartition(_LENGTH_KEY)
+    if not (block := _block_in(block_part)):
+        return None
+    size, first, rate_part, sent_s = block
+    if len(frames[2]) != size or not (known := _channel_in(channel_part, rate_part)):
+        return None
+    stream, channel, name, _, rate_hz, _ = known
+    samples = Samples(stream, channel, name, first, rate_hz, np.frombuffer(frames[2], _SAMPLE))
+    return Message(int(number[1]), sent_s, samples)
+
+
+@lru_cache(maxsize=4)
+def _block_in(part: bytes) -> tuple[int, int, bytes, float] | None:
+    """The payload's size, the first sample, the rate as it is written, and the time of sending."""
+    if not (usual := _BLOCK_PART.fullmatch(part)):
+        return None
+    return 4 * int(usual[1]), int(usual[2]), usual[3], int(usual[4]) / 1000
 
 
 @lru_cache(maxsize=MAX_CHANNELS)
-def _channel_in(before: bytes, after: bytes) -> Samples | None:
+def _channel_in(part: bytes, rate_part: bytes) -> Samples | None:
     """What the unchanging parts of a usual header say, if it is a good header of samples."""
-    header = b'{"message_num": 2%s0, "sample_num": 3%s}}' % (before, after)
+    header = b'{"message_num": 2,%s"num_samples": 0, "sample_num": 3%s}}' % (part, rate_part)
     try:
         number, _, content = _parse_any([b"", header, b""])
     except BadMessageError:

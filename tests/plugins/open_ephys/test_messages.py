@@ -72,7 +72,8 @@ def test_the_usual_layout_of_a_header_is_read_as_any_other(change):
     fields = {"message_num": 9, "type": "data", "content": DATA | change, "data_size": 12}
     header = json.dumps({**fields, "timestamp": 1797747885811}, indent=2, ensure_ascii=False)
     message = [b"DATA\0", header.replace("\n", "\r\n").encode(), VALUES]
-    assert bool(messages._USUAL_HEADER.fullmatch(message[1])) == (change != {"sample_num": -5})
+    is_good = "Samples" in outcome(messages._parse_any, message)
+    assert bool(messages._parse_usual(message)) == (is_good and change != {"sample_num": -5})
     assert outcome(parse_message, message) == outcome(messages._parse_any, message)
 
 
