@@ -1,6 +1,10 @@
 """``oscitrack run``: analyse a recording."""
 
 import argparse
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
     from oscitrack.neo_adapters.results.model import Results, SourceResult
 
 _SOURCES_SHOWN = 40
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Python's is 700
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,15 +38,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Analyse, write, and print what was found."""
     settings, reading = chosen_settings(arguments)
-    run_and_print(
-        arguments.path,
-        arguments.output,
-        settings,
-        reading=reading,
-        overwrite=arguments.overwrite,
-        threads=arguments.threads,
-    )
+    with _seldom_collecting():
+        run_and_print(
+            arguments.path,
+            arguments.output,
+            settings,
+            reading=reading,
+            overwrite=arguments.overwrite,
+            threads=arguments.threads,
+        )
     return 0
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The garbage collector would go through all that is imported again and again, and at exit."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def run_and_print(path: Path, output: Path, settings: Settings, **options: Any) -> None:

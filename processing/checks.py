@@ -33,6 +33,8 @@ def as_hz(value: Any, name: str) -> float:
     try:
         if not hasattr(value, "rescale"):
             return float(value)
+        if value.dimensionality.string == "Hz":  # rescaling takes a tenth of a millisecond
+            return float(value.magnitude)
         # quantities holds radians to be plain numbers, and would drop the 2π.
         is_angular = any(unit.name in _ANGLES for unit in value.dimensionality)
         return float(value.rescale("Hz").magnitude) / (2 * math.pi if is_angular else 1)

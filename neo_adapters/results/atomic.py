@@ -106,6 +106,9 @@ def patiently(
 def try_room(path: Path, size: int) -> None:
     """Fill a file with so many bytes, so that a full disk or quota raises `OSError` now."""
     with path.open("wb") as file:
+        if hasattr(os, "posix_fallocate"):  # which takes no time
+            with suppress(OSError):  # a full disk, or a file system that cannot: writing tells
+                return os.posix_fallocate(file.fileno(), 0, size)
         for written in range(0, size, _TRIAL_BYTES):
             file.write(bytes(min(_TRIAL_BYTES, size - written)))
 

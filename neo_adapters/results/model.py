@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import neo
@@ -66,7 +67,7 @@ class SourceResult:
         epochs = self.ripples, self.movement, self.bursts
         return parts + [epoch for epoch in epochs if epoch is not None]
 
-    def rows_of(self, table: str) -> Iterator[Row]:
+    def rows_of(self, table: str, most_events: int | None = None) -> Iterator[Row]:
         """This source's rows of a table."""
         episodes = self.track.episodes if self.track else None
         epochs = {"episodes": episodes, "ripple_events": self.ripples, "movement": self.movement}
@@ -74,7 +75,7 @@ class SourceResult:
         if table in self.rows:
             yield from self.rows[table]
         elif (epoch := epochs.get(table)) is not None:
-            for row in epoch_rows(epoch):
+            for row in islice(epoch_rows(epoch), most_events):
                 if table != "movement":  # their label is the channel's name
                     row["source"] = row.pop("label", self.source)
                     row.pop("channel_index", None)
@@ -228,7 +229,7 @@ def main_columns(table: str) -> list[str]:
     return ["block", "segment", "kind", "source", *_MAIN_COLUMNS.get(table, ())]
 
 
-def table_rows(results: Results, name: str) -> Iterator[Row]:
+def table_rows(results: Results, name: str, most_events: int | None = None) -> Iterator[Row]:
     """A table's rows, one at a time, since an hour of ripples on many channels is long."""
     for segment in results.segments:
         place = {"block": segment.block, "segment": segment.segment}
@@ -240,7 +241,7 @@ def table_rows(results: Results, name: str) -> Iterator[Row]:
                 "kind": _KIND_OF_TABLE.get(name, source.kind),
                 "source": source.source,
             }
-            yield from ({**first, **row} for row in source.rows_of(name))
+            yield from ({**first, **row} for row in source.rows_of(name, most_events))
 
 
 def epoch_rows(epoch: neo.Epoch) -> Iterator[Row]:

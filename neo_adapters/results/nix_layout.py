@@ -25,6 +25,7 @@ from oscitrack.neo_adapters.results.grouping import group_objects, loose_segment
 from oscitrack.neo_adapters.results.model import Results, SegmentResult, SourceResult
 from oscitrack.neo_adapters.results.nix_writer import NixWriter
 from oscitrack.neo_adapters.tracks.objects import make_epoch
+from oscitrack.processing.checks import as_hz
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.spectrogram import Spectrogram
@@ -197,7 +198,7 @@ def _describe_object(item: Any) -> dict[str, Any]:
         "dtypes": {name: values.dtype.str for name, values in item.array_annotations.items()},
     }
     if isinstance(item, neo.AnalogSignal):  # NixIO keeps the period, whose inverse is inexact
-        described["rate_hz"] = float(item.sampling_rate.rescale(pq.Hz))
+        described["rate_hz"] = as_hz(item.sampling_rate, "sampling_rate")
         described["units"] = item.dimensionality.string  # NixIO makes m/s**2 one opaque unit
     return described
 

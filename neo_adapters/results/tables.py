@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,25 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def write_csv(path: Path, rows: Callable[[], Iterable[Row]], if_empty: Sequence[str] = ()) -> None:
     """Write rows, which are gone through twice, or else the header ``if_empty``."""
-    columns = list(dict.fromkeys(name for row in rows() for name in row)) or if_empty
+    _write_rows(path, rows(), _columns_of(rows()) or if_empty)
+
+
+def write_table(path: Path, results: Results, name: str, if_empty: Sequence[str]) -> None:
+    """As `write_csv`, for one of the results' tables."""
+    columns = _columns_of(table_rows(results, name, most_events=1))  # events are all alike
+    _write_rows(path, table_rows(results, name), columns or if_empty)
+
+
+def _columns_of(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(chain.from_iterable(rows)))
+
+
+def _write_rows(path: Path, rows: Iterable[Row], columns: Sequence[str]) -> None:
     # With the byte-order mark, Excel reads µ and users' names rightly.
     with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, columns))
-        writer.writerows([_cell(row.get(name)) for name in columns] for row in rows())
+        writer.writerows(map(_cell, map(row.get, columns)) for row in rows)
 
 
 def read_csv(path: Path) -> list[Row]:
@@ -54,11 +68,11 @@ def write_summary(path: Path, results: Results, tables: Sequence[str]) -> None:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.15g}" if math.isfinite(value) else None
     if isinstance(value, str):
         # A spreadsheet would run a name such as =1+1 as a formula.
         return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
-    if isinstance(value, float):
-        return f"{value:.15g}" if math.isfinite(value) else None
     return value
 
 

@@ -18,7 +18,7 @@ def as_method(method: Any) -> Any:
 def as_seconds(value: Any, name: str) -> float:
     """A time in seconds. It must be a quantity, since 50 could be seconds or milliseconds."""
     try:
-        return float(value.rescale(pq.s).magnitude)
+        return float(_in_seconds(value))
     except (AttributeError, TypeError, ValueError):
         raise InputError(
             f"{name} must be a time with its unit, such as 0.05 * pq.s, but got {value!r}."
@@ -27,4 +27,9 @@ def as_seconds(value: Any, name: str) -> float:
 
 def seconds_of(times: pq.Quantity) -> np.ndarray:
     """An array of times as float64 seconds, in a copy."""
-    return np.asarray(times.magnitude, float) * float(times.units.rescale(pq.s).magnitude)
+    return np.asarray(times.magnitude, float) * float(_in_seconds(times.units))
+
+
+def _in_seconds(value: pq.Quantity) -> np.ndarray:
+    """Rescaling takes a tenth of a millisecond, even where there is nothing to do."""
+    return (value if value.dimensionality.string == "s" else value.rescale(pq.s)).magnitude

@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Mapping
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,9 @@ from oscitrack.neo_adapters.results.atomic import (
     replace_together,
     write_error,
 )
-from oscitrack.neo_adapters.results.model import TABLES, Results, main_columns, table_rows
+from oscitrack.neo_adapters.results.model import TABLES, Results, main_columns
 from oscitrack.neo_adapters.results.nix_layout import write_layout
-from oscitrack.neo_adapters.results.tables import write_csv, write_summary
+from oscitrack.neo_adapters.results.tables import write_summary, write_table
 from oscitrack.neo_adapters.signals.progress import Report, scaled, silent
 from oscitrack.processing.errors import InputError, collected_notices
 from oscitrack.viewers.report.page import write_report
@@ -100,10 +100,13 @@ def _write_folder(folder: Path, results: Results, settings_toml: str, overwrite:
     staged = {name: staging / f"{name}.partial" for name in FILE_NAMES}
     try:
         staging.mkdir(parents=True)
-        for table, header in _HEADERS.items():
-            write_csv(staged[f"{table}.csv"], partial(table_rows, results, table), header)
         write_layout(results, staged["results.nix"])
-        write_report(staged["report.html"], results)
+        with ThreadPoolExecutor(1) as meanwhile:  # the disk takes its time over the large file
+            flushed = meanwhile.submit(flush_to_disk, staged["results.nix"])
+            for table, header in _HEADERS.items():
+                write_table(staged[f"{table}.csv"], results, table, header)
+            write_report(staged["report.html"], results)
+            flushed.result()
         staged["settings.toml"].write_text(settings_toml, encoding="utf-8", errors="replace")
         write_summary(staged["summary.json"], results, _SUMMARY_TABLES)
         for name, file in staged.items():

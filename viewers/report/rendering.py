@@ -2,6 +2,7 @@
 
 import base64
 import io
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +15,16 @@ from PIL import Image
 
 
 class Picture(NamedTuple):
-    """A figure as a data address, and its size in pixels."""
+    """A figure that another thread packs while the next is drawn, and its size in pixels."""
 
-    address: str
+    packing: Future[str]
     width: int
     height: int
+
+    @property
+    def address(self) -> str:
+        """The picture as a data address."""
+        return self.packing.result()
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
@@ -28,14 +34,21 @@ def write_page(path: Path, template: str, **values: object) -> None:
 
 
 def picture_of(figure: Figure) -> Picture:
-    """With a palette, the picture is a third of the size."""
+    """Draw a figure."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    packer = ThreadPoolExecutor(1)
+    picture = Picture(packer.submit(_packed, image), *image.size)
+    packer.shutdown(wait=False)
+    return picture
+
+
+def _packed(image: Image.Image) -> str:
+    """With a palette, the picture is a third of the size."""
     file = io.BytesIO()
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "PNG")
-    address = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
-    return Picture(address, *picture.size)
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "PNG")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
 @cache
