@@ -5,6 +5,10 @@ import sys
 import textwrap
 
 import pytest
+import quantities as pq
+
+import oscitrack as ot
+from oscitrack.plugins.open_ephys.writer import write_binary_recording
 
 
 def output_of(program, folder):
@@ -23,6 +27,19 @@ def test_nothing_heavy_is_loaded_early(tmp_path, program, unwanted):
     loaded = output_of(f"{program}; import sys; print(*sys.modules)", tmp_path).split()
     assert "oscitrack" in loaded
     assert not set(loaded) & {"PySide6", "PyQt5", "PyQt6", "pyqtgraph", *unwanted}
+
+
+def test_a_run_does_not_wait_for_scipys_slowest_imports(tmp_path):
+    write_binary_recording(ot.simulate_recording(duration=10 * pq.s), tmp_path / "demo")
+    program = """
+        import sys
+        from oscitrack.cli.main import main
+        assert main(["run", "demo", "-o", "out", "--lfp", "CH1", "--units", "1"]) == 0
+        print(*sys.modules)
+    """
+    loaded = output_of(program, tmp_path).split()
+    assert "CH1" in (tmp_path / "out" / "lfp_locking.csv").read_text("utf-8")
+    assert not {"scipy.signal", "scipy.stats", "scipy.optimize"} & set(loaded)
 
 
 def test_a_live_tremor_waits_neither_for_neo_nor_for_the_other_trackers(tmp_path):

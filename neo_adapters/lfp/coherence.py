@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.signal import butter, coherence, hilbert, sosfiltfilt
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import ifft, next_fast_len, rfft
 
 from oscitrack.neo_adapters.lfp.tracking import at_working_rate
 from oscitrack.neo_adapters.signals.lazy import LazySignal
@@ -12,7 +13,8 @@ from oscitrack.neo_adapters.tracks.objects import Track
 from oscitrack.processing.checks import Band
 from oscitrack.processing.coupling.phases import on_one_clock, resampled, shared_span
 from oscitrack.processing.coupling.significance import overall_locking
-from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Estimate
+from oscitrack.processing.estimate import PRESENCE_THRESHOLD, Array, Estimate
+from oscitrack.processing.filters.design import butterworth_band_pass, ringing_s
 
 _SHORTEST_S = 4.0
 _MARGIN_HZ = 1.0
@@ -44,7 +46,7 @@ def limb_coherence(channel: LazySignal, *, limb: Track, band: Band) -> dict[str,
     if (lost := np.isnan(values)).all():
         return None
     values[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), values[~lost])
-    wave = hilbert(sosfiltfilt(butter(2, band, "bandpass", fs=rate_hz, output="sos"), values))
+    wave = _analytic(values, rate_hz, band)
     middle = np.full(len(values), sum(band) / 2)
     field = Estimate(
         signal.t_start_s, rate_hz, middle, phase=np.where(lost, np.nan, np.angle(wave))
@@ -61,14 +63,30 @@ def limb_coherence(channel: LazySignal, *, limb: Track, band: Band) -> dict[str,
         size = np.interp(field.times_s, tremor.times_s, tremor.amplitude)
     tremor_hz = float(np.median(frequency[shared]))
     pair = np.where(shared, [wave.real, size * np.cos(phase)], 0)
-    # Elephant's is the same Welch estimate, but importing it would add seconds to every run.
-    hz, shares = coherence(*np.nan_to_num(pair), rate_hz, nperseg=round(_WINDOW_S * rate_hz))
     return {
         "limb": channel_names_of(limb, "limb")[0],
         "frequency_hz": tremor_hz,
-        "coherence": float(shares[np.abs(hz - tremor_hz).argmin()]),
+        "coherence": _coherence(np.nan_to_num(pair), rate_hz, tremor_hz),
         "locking_value": locking.value,
         "phase_difference_rad": locking.phase_difference,
         "shared_s": locking.shared_s,
         "p_value": locking.p_value,
     }
+
+
+def _analytic(values: Array, rate_hz: float, band: Band) -> Array:
+    """Through a second-order Butterworth filter, run both ways."""
+    size = next_fast_len(len(values) + round(ringing_s(band) * rate_hz), real=True)
+    level = values - np.linspace(values[0], values[-1], len(values))  # so the ends make no step
+    gains = 2 * np.abs(butterworth_band_pass(rate_hz, band, 2, size)) ** 2
+    return ifft(rfft(level, size) * gains, size)[: len(values)]
+
+
+def _coherence(pair: Array, rate_hz: float, frequency_hz: float) -> float:
+    """Welch's estimate at one bin. SciPy's, of all the bins, took longer than the rest together."""
+    size = round(_WINDOW_S * rate_hz)
+    turns = 2 * np.pi * np.arange(size) / size
+    wave = (1 - np.cos(turns)) * np.exp(-1j * turns * round(frequency_hz * size / rate_hz))
+    windows = sliding_window_view(pair, size, axis=1)[:, :: size - size // 2]
+    a, b = (windows * (wave - wave.mean())).sum(axis=2)
+    return float(abs((a * b.conj()).sum()) ** 2 / (abs(a) ** 2).sum() / (abs(b) ** 2).sum())

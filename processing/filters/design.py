@@ -1,7 +1,7 @@
-"""The few filters that live tracking needs before its first result.
+"""The few filters that `run` needs, or live tracking before its first result.
 
-They equal SciPy's designs, and are written out because importing `scipy.signal` takes about half
-of the two seconds in which a live window should show a frequency.
+They equal SciPy's designs, and are written out because importing `scipy.signal` takes over a
+second: half of the time in which a live window should show a frequency, and a tenth of a short run.
 """
 
 import math
@@ -36,6 +36,23 @@ def butterworth_high_pass(rate_hz: float, cutoff_hz: float) -> Array:
     square, damping = warped**2, math.sqrt(2) * warped
     section = np.array([1, -2, 1, 1 + damping + square, 2 * (square - 1), 1 - damping + square])
     return section / section[3]
+
+
+def butterworth_band_pass(rate_hz: float, band: Band, order: int, size: int) -> Array:
+    """The complex gain at each bin of a real Fourier transform of ``size`` samples."""
+    low, high = (math.tan(math.pi * edge_hz / rate_hz) for edge_hz in band)
+    warped = np.tan(math.pi * np.arange(1, size // 2 + 1) / size)
+    detuning = 1j * (warped - low * high / warped) / (high - low)
+    poles = 1j * np.exp(1j * math.pi * (np.arange(order) + 0.5) / order)
+    return np.append(0, 1 / np.prod(detuning - poles[:, None], axis=0))
+
+
+def ringing_s(band: Band) -> float:
+    """The time in which `butterworth_band_pass`, up to the third order, falls to a millionth.
+
+    It takes longer if the band nearly reaches the Nyquist limit.
+    """
+    return 12 / min(2 * band[0], band[1] - band[0])
 
 
 def _ideal_low_pass(rate_hz: float, cutoff_hz: float, half: int) -> Array:

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.signal import butter, resample_poly, sosfiltfilt
+from numpy.fft import irfft, rfft
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array
+from oscitrack.processing.filters.design import butterworth_band_pass
 
 _UPSAMPLING = 4  # at the working rate, a cycle has too few samples to look smooth
 
@@ -22,9 +23,11 @@ def snippets(
         window[max(-first, 0) :][: len(values)] = values
     lost = np.isnan(windows).repeat(_UPSAMPLING, axis=1)
     centred = np.nan_to_num(windows - np.nanmedian(windows, axis=1, keepdims=True))
-    wide = resample_poly(centred, _UPSAMPLING, 1, axis=1)
-    sections = butter(3, band, "bandpass", fs=_UPSAMPLING * rate_hz, output="sos")
-    both = np.where(lost[:, None], np.nan, np.stack([wide, sosfiltfilt(sections, wide)], axis=1))
-    times_s = (np.arange(wide.shape[1]) / _UPSAMPLING - half) / rate_hz
+    spectra = rfft(np.hstack([centred, centred[:, ::-1]]))  # mirrored, so that the ends meet
+    size = 4 * half * _UPSAMPLING
+    gains = np.abs(butterworth_band_pass(_UPSAMPLING * rate_hz, band, 3, size)[: 2 * half + 1]) ** 2
+    both = _UPSAMPLING * irfft(np.stack([spectra, spectra * gains], axis=1), size)[..., : size // 2]
+    both = np.where(lost[:, None], np.nan, both)
+    times_s = (np.arange(size // 2) / _UPSAMPLING - half) / rate_hz
     kept = np.abs(times_s) <= reach_s
     return times_s[kept], both[..., kept].astype(np.float32)

@@ -1,12 +1,14 @@
 """The waveform's own measures: cycle-to-cycle changes in frequency, and the second harmonic."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
+from numpy.fft import irfft, rfft
 
+from oscitrack.processing.checks import Band
 from oscitrack.processing.compiling import kernel
 from oscitrack.processing.estimate import Array
+from oscitrack.processing.filters.design import butterworth_band_pass, ringing_s
 
 SETTLING_S = 1.0  # of the band-pass; give it this much signal on each side where there is any
 
@@ -21,11 +23,11 @@ def frequency_changes(values: Array, rate_hz: float, frequency_hz: float) -> tup
     ``values`` is (time, axes), without gaps. Crossings are interpolated: at whole samples a pure
     sine would score as high as a patient.
     """
-    from scipy.signal import sosfilt  # slow to import, and a live start does not need it
-
-    sections = _band_round(round(4 * frequency_hz) / 4, rate_hz)
-    forwards = sosfilt(sections, values - values[0], axis=0)
-    in_band = sosfilt(sections, forwards[::-1], axis=0)[::-1]
+    band = _band_round(round(4 * frequency_hz) / 4, rate_hz)
+    size = 1 << (len(values) + round(ringing_s(band) * rate_hz)).bit_length()
+    gains, in_band = butterworth_band_pass(rate_hz, band, 3, size)[:, None], values - values[0]
+    for _ in ("forwards", "backwards"):
+        in_band = irfft(rfft(in_band, size, axis=0) * gains, size, axis=0)[: len(values)][::-1]
     wave = in_band @ np.linalg.eigh(in_band.T @ in_band)[1][:, -1]
     before = np.flatnonzero((wave[:-1] < 0) & (wave[1:] >= 0))
     # Along a sine, not a straight line, which matters with few samples to a cycle.
@@ -35,13 +37,9 @@ def frequency_changes(values: Array, rate_hz: float, frequency_hz: float) -> tup
     return crossings[1:-1], np.diff(rate_hz / np.diff(crossings))
 
 
-@lru_cache(maxsize=256)
-def _band_round(frequency_hz: float, rate_hz: float) -> Array:
-    from scipy.signal import butter
-
+def _band_round(frequency_hz: float, rate_hz: float) -> Band:
     high = min(frequency_hz + _HALF_BAND_HZ, 0.49 * rate_hz)
-    low = min(max(frequency_hz - _HALF_BAND_HZ, frequency_hz / 4, 0.05), high / 1.1)
-    return butter(3, (low, high), "bandpass", fs=rate_hz, output="sos")
+    return min(max(frequency_hz - _HALF_BAND_HZ, frequency_hz / 4, 0.05), high / 1.1), high
 
 
 def harmonic_powers(values: Array, phase: Array) -> tuple[Array, Array]:

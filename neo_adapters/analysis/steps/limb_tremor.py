@@ -77,11 +77,11 @@ def _run(sensor: Target, context: Context) -> list[SourceResult]:
 
 
 def _calibrated(signal: LazySignal, settings: SharedSettings) -> LazySignal:
-    from oscitrack.neo_adapters.limb.calibration import calibrate_accelerometer
-    from oscitrack.neo_adapters.limb.sensors import sensor_of
-
     if settings.sensitivity is None and not settings.fit_gravity:
         return signal
+    from oscitrack.neo_adapters.limb.calibration import calibrate_accelerometer  # a slow import
+    from oscitrack.neo_adapters.limb.sensors import sensor_of
+
     sensor, to_si = sensor_of(signal)
     if to_si is not None or sensor not in (None, "accelerometer"):
         notify(f"{signal.name} is not an uncalibrated accelerometer, so it was left as it is.")

@@ -23,3 +23,14 @@ def test_the_band_pass_is_scipys():
 def test_the_high_pass_is_scipys(cutoff_hz):
     expected = signal.butter(2, cutoff_hz, "highpass", fs=1250, output="sos")[0]
     np.testing.assert_allclose(design.butterworth_high_pass(1250, cutoff_hz), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("band", [(3.0, 7.0), (0.5, 4.0), (8.0, 9.0), (20.0, 49.0)])
+def test_the_butterworth_band_pass_is_scipys_and_rings_no_longer_than_is_said(band, order):
+    sections = signal.butter(order, band, "bandpass", fs=100, output="sos")
+    response = signal.sosfilt(sections, signal.unit_impulse(4096))
+    gains = design.butterworth_band_pass(100, band, order, 4096)
+    np.testing.assert_allclose(gains, np.fft.rfft(response), atol=1e-9)
+    if band[1] < 25:
+        assert np.abs(response[round(100 * design.ringing_s(band)) :]).max() < 1e-6
