@@ -81,15 +81,10 @@ def smooth_phase(model: PhaseModel, measurements: Array, last: np.record, steps:
     for index in range(len(steps)):
         measured, step = measurements[index], steps[index]
         if measured.starts:
-            x = State(measured.start_phase, measured.start_frequency, 0.0)
-            pp, ff = model.start_phase_variance, model.start_frequency_variance
-            p = Symmetric(pp, 0.0, 0.0, ff, 0.0, model.start_slope_variance)
-        innovation = measured.phase - x.phase
-        precision = measured.weight / (measured.weight * p.pp + 1)
-        step.phase, step.frequency, step.slope = x
-        step.pp, step.pf, step.ps, step.ff, step.fs, step.ss = p
-        step.innovation, step.precision = innovation, precision
-        x, p = _predict(model, x, p, innovation, precision)
+            start_anew(model, measured, step)
+        else:
+            _measure(x, p, measured, step)
+        x, p = _predict(model, _state(step), _covariance(step), step.innovation, step.precision)
 
     nothing = State(0.0, 0.0, 0.0), Symmetric(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     r, n = nothing
@@ -104,6 +99,22 @@ def smooth_phase(model: PhaseModel, measurements: Array, last: np.record, steps:
         step.frequency_variance = p.ff - _dot(with_frequency, _times(n, with_frequency))
         if measurements[index].starts:
             r, n = nothing
+
+
+@kernel
+def start_anew(model: PhaseModel, measured: np.record, step: np.record) -> None:
+    """The forward pass's step where the filter forgets the past."""
+    pp, ff = model.start_phase_variance, model.start_frequency_variance
+    p = Symmetric(pp, 0.0, 0.0, ff, 0.0, model.start_slope_variance)
+    _measure(State(measured.start_phase, measured.start_frequency, 0.0), p, measured, step)
+
+
+@kernel
+def _measure(x: State, p: Symmetric, measured: np.record, step: np.record) -> None:
+    step.phase, step.frequency, step.slope = x
+    step.pp, step.pf, step.ps, step.ff, step.fs, step.ss = p
+    step.innovation = measured.phase - x.phase
+    step.precision = measured.weight / (measured.weight * p.pp + 1)
 
 
 @kernel

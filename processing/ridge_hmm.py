@@ -44,8 +44,9 @@ def update(prior: Array, likelihood: Array, posterior: Array) -> None:
     total = 0.0
     for state in range(len(prior)):
         total += prior[state] * likelihood[state]
+    scale = 1 / total
     for state in range(len(prior)):
-        posterior[state] = prior[state] * likelihood[state] / total
+        posterior[state] = prior[state] * likelihood[state] * scale
 
 
 @kernel
@@ -71,8 +72,10 @@ def _transition(
     for index in range(bins):
         total += source[index]
     anywhere = from_none * source[bins] + jump * total / bins
+    stay, move = (1 - chain.end - jump) * (1 - 2 * chain.move), (1 - chain.end - jump) * chain.move
+    below, here = source[0], source[0]
     for index in range(bins):
-        beside = source[max(index - 1, 0)] + source[min(index + 1, bins - 1)]
-        moved = (1 - 2 * chain.move) * source[index] + chain.move * beside
-        target[index] = (1 - chain.end - jump) * moved + anywhere
+        above = source[min(index + 1, bins - 1)]
+        target[index] = stay * here + move * (below + above) + anywhere
+        below, here = here, above
     target[bins] = (1 - chain.begin) * source[bins] + to_none * total

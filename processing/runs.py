@@ -10,7 +10,9 @@ from oscitrack.processing.estimate import Array
 
 def true_runs(mask: Array) -> Array:
     """Start and exclusive stop of each run of True, shaped (runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def merged(spans_s: Array) -> Array:

@@ -93,5 +93,7 @@ def spectrogram(
 def mean_of_groups(values: Array, size: int) -> Array:
     """The mean of each ``size`` rows in turn, passing over NaN."""
     starts, known = np.arange(0, len(values), size), np.isfinite(values)
+    if not len(values) % size and known.all():
+        return values.reshape(-1, size, *values.shape[1:]).mean(axis=1)
     with np.errstate(invalid="ignore"):  # a group that lies wholly in a gap
         return np.add.reduceat(np.where(known, values, 0), starts) / np.add.reduceat(known, starts)

@@ -20,6 +20,7 @@ from oscitrack.processing.tally import Tally
 _TRACK_SAMPLES = 3_000_000  # for all units together, and again for all LFP channels
 _SPECTROGRAM_COLUMNS = 100_000
 _RASTER_SPIKES = 5_000_000
+_PROFILED_RIPPLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Budget:
     lfp_rate_hz: float
     spectrogram_columns: int  # for each unit and LFP channel
     keeps_spikes: bool
+    profiled_ripples: int  # for each LFP channel
 
 
 def budget_for(
@@ -46,6 +48,7 @@ def budget_for(
         lfp_rate_hz,
         spectrogram_columns=min(4000, max(200, _SPECTROGRAM_COLUMNS // (1 + len(trains + lfp)))),
         keeps_spikes=sum(train.shape[0] for train in trains) <= _RASTER_SPIKES,
+        profiled_ripples=max(200, _PROFILED_RIPPLES // max(len(lfp), 1)),
     )
 
 

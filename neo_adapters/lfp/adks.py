@@ -125,7 +125,7 @@ def fit_adks(signal: Signal, *, band: BandLike = (100, 250), **settings: Any) ->
     smoother = adks.Smoother(1, chosen, None)
     parts = [
         smoother.process(analytic.process(piece), is_last=False)
-        for piece in pieces(lfp.reader(working, 0), working.shape[0], PIECE)
+        for piece in pieces(working.reader(0), working.shape[0], PIECE)
     ]
     parts.append(smoother.process(analytic.finish(), is_last=True))
     values, coefficients, residual = (

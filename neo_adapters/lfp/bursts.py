@@ -15,6 +15,7 @@ from oscitrack.processing.checks import Band, check_choice, check_duration
 from oscitrack.processing.errors import InputError
 from oscitrack.processing.lfp import bursts
 from oscitrack.processing.lfp.bank import WINDOW_CYCLES, cycle_hz
+from oscitrack.processing.lfp.channel import Channel
 from oscitrack.processing.lfp.rhythms import Spectrum
 from oscitrack.processing.threads import map_threads
 
@@ -90,19 +91,22 @@ def bursts_in(
     threshold: float | None = None,
     *,
     spectrum: Spectrum | None = None,
+    channel: Channel | None = None,
     threads: int | None = 1,
 ) -> neo.Epoch:
-    """The bursts of a signal that is at the working rate. ``spectrum`` is as in `Tracking`."""
+    """The bursts of a signal that is at the working rate. The keywords are as in `Tracking`."""
     limit = _checked_threshold(threshold, method)
-    surveyor = lfp.Tracking(working, band, None, {}, spectrum=spectrum, is_ongoing=True)
+    surveyor = lfp.Tracking(
+        working, band, None, {}, spectrum=spectrum, channel=channel, is_ongoing=True
+    )
     find = bursts.find_bursts if method is None else bursts.percentile_bursts
     sds = [math.nan] * working.shape[1]
 
     def search(column: int) -> bursts.Table | None:
-        read = lfp.reader(working, column)
-        if (found := surveyor.survey(read, column)) is None:
+        own = surveyor.channel(column)
+        if (found := surveyor.survey(own, column)) is None:
             return None
-        table, sds[column] = find(read, working.shape[0], found, limit), found.baseline_sd
+        table, sds[column] = find(own.read, own.length, found, limit), found.baseline_sd
         return {"channel_index": np.full(len(table["start_s"]), column), **table}
 
     tables = [table for table in map_threads(search, range(len(sds)), threads) if table]

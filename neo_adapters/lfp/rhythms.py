@@ -105,11 +105,7 @@ def spectrum_of(working: LazySignal, column: int, band: Band) -> Spectrum | None
     """One channel's survey, or None if it holds nothing."""
     if not varies(working, column):
         return None
-
-    def read(start: int, stop: int) -> Array:
-        return working.read(start, stop, [column])[:, 0]
-
-    return survey_spectrum(read, working.shape[0], working.rate_hz, band)
+    return survey_spectrum(working.reader(column), working.shape[0], working.rate_hz, band)
 
 
 def pictures_of(spectrum: Spectrum, signal: LazySignal) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,25 +10,18 @@ import quantities as pq
 
 from oscitrack.neo_adapters.lfp.notices import doubts_about, tell_doubts
 from oscitrack.neo_adapters.signals.arguments import as_band, as_method, as_seconds
-from oscitrack.neo_adapters.signals.decimation import chunks, decimate
+from oscitrack.neo_adapters.signals.decimation import decimate
 from oscitrack.neo_adapters.signals.lazy import LazySignal, as_lazy, check_orientation
 from oscitrack.neo_adapters.signals.progress import Report, silent
 from oscitrack.neo_adapters.signals.types import BandLike, Signal
 from oscitrack.neo_adapters.tracks.objects import LfpTrack, OngoingTrack, make_track
 from oscitrack.processing.checks import Band, check_duration
 from oscitrack.processing.errors import InputError, notify
-from oscitrack.processing.estimate import Estimate
+from oscitrack.processing.estimate import Array, Estimate
 from oscitrack.processing.filters.decimation import decimation_factor
 from oscitrack.processing.lfp import bank
 from oscitrack.processing.lfp.causal import causal_stream, check_method
-from oscitrack.processing.lfp.channel import (
-    Survey,
-    opening,
-    store,
-    stretches,
-    survey,
-    survey_without,
-)
+from oscitrack.processing.lfp.channel import PIECE, Channel, Survey, store, stretches
 from oscitrack.processing.lfp.papers.trackers import PaperTracker, paper_tracker
 from oscitrack.processing.lfp.rhythms import Spectrum, survey_spectrum
 from oscitrack.processing.lfp.tracker import RhythmTracker
@@ -137,24 +131,26 @@ def source_of(signal: LazySignal) -> str:
     return str(signal.name or (signal.channel_names[0] if signal.shape[1] == 1 else "LFP"))
 
 
-def reader(signal: LazySignal, column: int) -> bank.Read:
-    """Reads one channel. A short one is read once, since its survey makes dozens of small reads."""
-    if signal.shape[0] <= _READ_WHOLE:
-        values = signal.read(0, None, [column])[:, 0]
-        return lambda start, stop: values[start:stop]
-    return lambda start, stop: signal.read(start, stop, [column])[:, 0]
+def channel_of(working: LazySignal, column: int, band: Band) -> Channel:
+    """One channel at the working rate. A short one is read once, not in dozens of small parts."""
+    read, length = working.reader(column), working.shape[0]
+    if length <= _READ_WHOLE:
+        read = partial(_part_of, read(0, length))
+    return Channel(read, length, bank.make_bank(working.rate_hz, band))
+
+
+def _part_of(values: Array, start: int, stop: int) -> Array:
+    return values[start:stop]
 
 
 def varies(signal: LazySignal, column: int) -> bool:
     """Whether a channel holds two different values. A usable one passes on its first samples."""
-    channel = signal.select([column])
-    for part in (channel.cut(0, 256), channel):
-        low, high = np.inf, -np.inf
-        for block in chunks(part):
-            known = block[np.isfinite(block)]
-            low, high = min(low, known.min(initial=np.inf)), max(high, known.max(initial=-np.inf))
-            if high - low > 1e-6 * max(abs(low), abs(high)):  # more than decimation's rounding
-                return True
+    read, low, high = signal.reader(column), np.inf, -np.inf
+    for start, stop in pairwise([0, *range(256, signal.shape[0] + PIECE, PIECE)]):
+        known = (block := read(start, stop))[np.isfinite(block)]
+        low, high = min(low, known.min(initial=np.inf)), max(high, known.max(initial=-np.inf))
+        if high - low > 1e-6 * max(abs(low), abs(high)):  # more than decimation's rounding
+            return True
     return False
 
 
@@ -183,8 +179,8 @@ def cancelled_lines(surveys: Sequence[Survey]) -> list[int] | None:
 class Tracking:
     """One method at work on the channels of a signal that is at the working rate.
 
-    ``spectrum`` is that of the only channel, if it is known already. With ``is_ongoing``, the
-    rhythm is one that a survey found, so no steady line can be it.
+    ``spectrum`` and ``channel`` are those of the only channel, where other work shares them. With
+    ``is_ongoing``, the rhythm is one that a survey found, so no steady line can be it.
     """
 
     def __init__(
@@ -196,9 +192,10 @@ class Tracking:
         lag_s: float | None = None,
         *,
         spectrum: Spectrum | None = None,
+        channel: Channel | None = None,
         is_ongoing: bool = False,
     ) -> None:
-        self._spectrum, self._is_ongoing = spectrum, is_ongoing
+        self._spectrum, self._channel, self._is_ongoing = spectrum, channel, is_ongoing
         self.signal, self._band, self._method, self._lag_s = working, band, method, lag_s
         self._new_stream = partial(_stream, working.rate_hz, band, method, settings, lag_s)
         self.track_type = OngoingTrack if is_ongoing else LfpTrack
@@ -211,7 +208,7 @@ class Tracking:
 
     def stretches(self, column: int) -> Iterator[Estimate]:
         """One channel's track from start to end, or nothing if the channel is unusable."""
-        read, length = reader(self.signal, column), self.signal.shape[0]
+        read, length = self.signal.reader(column), self.signal.shape[0]
         if self._method is not None:
             if self._is_usable(column):
                 yield from stretches(self._new_stream(), read, length)
@@ -219,21 +216,24 @@ class Tracking:
             if self._is_usable(column):
                 self._doubts[column] = doubts_about(self._spectrum_of(read), self._band, ())
                 yield from stretches(self._new_stream(), read, length)
-        elif found := self.survey(read, column):
-            yield from stretches(found.tracker(opening(read, length, found.bank)), read, length)
+        elif found := self.survey(channel := self.channel(column), column):
+            yield from channel.track(found)
 
-    def survey(self, read: bank.Read, column: int) -> Survey | None:
+    def channel(self, column: int) -> Channel:
+        """One channel, for the default method."""
+        return self._channel or channel_of(self.signal, column, self._band)
+
+    def survey(self, channel: Channel, column: int) -> Survey | None:
         """One channel's background, or None if it is unusable. Its doubts are kept for `report`."""
         if not self._is_usable(column):
             return None
-        length, layout = self.signal.shape[0], bank.make_bank(self.signal.rate_hz, self._band)
-        spectrum = self._spectrum_of(read)
+        spectrum = self._spectrum_of(channel.read)
         if spectrum and self._is_ongoing:
             lines_hz = spectrum.lines_hz
             near = (lines_hz > 0.8 * self._band[0]) & (lines_hz < bank.passband_hz(self._band))
-            found = survey_without(lines_hz[near][:_MOST_LINES], read, length, layout)
+            found = channel.survey_without(lines_hz[near][:_MOST_LINES])
         else:
-            found = survey(read, length, layout, any_line=False)
+            found = channel.survey(any_line=False)
         if found is None:
             self._unusable.append(column)
             return None

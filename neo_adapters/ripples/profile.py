@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 
 from oscitrack.neo_adapters.lfp import tracking as lfp
+from oscitrack.neo_adapters.ripples.search import Search
 from oscitrack.neo_adapters.signals.arguments import as_band, as_method, as_seconds, seconds_of
 from oscitrack.neo_adapters.signals.lazy import LazySignal, as_lazy
 from oscitrack.neo_adapters.signals.types import BandLike, Signal
@@ -16,6 +17,7 @@ from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.bank import cycle_hz
 from oscitrack.processing.lfp.causal import check_method
+from oscitrack.processing.lfp.channel import Channel
 from oscitrack.processing.lfp.profile import FIELDS, event_courses, quartiles_of
 from oscitrack.processing.threads import map_threads
 
@@ -105,7 +107,7 @@ def ripple_profile(
     method = as_method(method)
     check_method(method, settings)
     raw = as_lazy(signal)
-    columns, times_s = _events(ripples, raw)
+    columns, times_s = _events(ripples, raw, _MOST_EVENTS)
     recorded = [ripples.annotations.get(f"band_{edge}_hz") for edge in ("low", "high")]
     limits = as_band(recorded if band is None else band)
     cycle_s = 1 / cycle_hz(limits)
@@ -124,8 +126,8 @@ def ripple_profile(
         def follow(column: int) -> None:
             own = columns == column
             at_s = times_s[own, 1] - working.t_start_s
-            channel = lfp.reader(working, column), working.shape[0], working.rate_hz
-            courses[:, :, own] = event_courses(*channel, at_s, offsets_s, limits, method, settings)
+            channel = lfp.channel_of(working, column, limits)
+            courses[:, :, own] = event_courses(channel, at_s, offsets_s, limits, method, settings)
 
         map_threads(follow, used, threads)
         quartiles = quartiles_of(courses, offsets_s, times_s)
@@ -148,7 +150,18 @@ def ripple_profile(
     return RippleProfile(envelope, frequency, modulation, len(columns))
 
 
-def _events(ripples: Any, signal: LazySignal) -> tuple[Array, Array]:
+def channel_profile(
+    signal: LazySignal, channel: Channel, ripples: neo.Epoch, search: Search, most: int
+) -> tuple[Array, Array]:
+    """The same for a channel that has been searched: times, and (fields, quartiles, times)."""
+    _, times_s = _events(ripples, signal, min(most, _MOST_EVENTS))
+    offsets_s = np.linspace(-1, 1, 2 * _POINTS + 1) * _USUAL_REACH_CYCLES / cycle_hz(search.band)
+    at_s = times_s[:, 1] - signal.t_start_s
+    courses = event_courses(channel, at_s, offsets_s, search.band, search.method, {})
+    return offsets_s, quartiles_of(courses, offsets_s, times_s).swapaxes(1, 2)
+
+
+def _events(ripples: Any, signal: LazySignal, most: int) -> tuple[Array, Array]:
     """The channel, and the start, peak and stop, of the events to use."""
     if not isinstance(ripples, neo.Epoch) or (
         len(ripples) and not {"peak_time_s", "channel_index"} <= set(ripples.array_annotations)
@@ -161,8 +174,8 @@ def _events(ripples: Any, signal: LazySignal) -> tuple[Array, Array]:
         return np.empty(0, int), np.empty((0, 3))
     known = ripples.array_annotations
     rows = np.flatnonzero(known.get("rejection", np.full(len(ripples), "")) == "")
-    if len(rows) > _MOST_EVENTS:
-        rows = rows[np.linspace(0, len(rows) - 1, _MOST_EVENTS).astype(int)]
+    if len(rows) > most:
+        rows = rows[np.linspace(0, len(rows) - 1, most).astype(int)]
     starts_s, peaks_s = seconds_of(ripples.times)[rows], known["peak_time_s"][rows]
     columns = known["channel_index"][rows].astype(int)
     since_s = peaks_s - signal.t_start_s

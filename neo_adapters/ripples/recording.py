@@ -11,6 +11,7 @@ from oscitrack.neo_adapters.signals.lazy import LazySignal
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.bank import cycle_hz
 from oscitrack.processing.lfp.event_table import Table
+from oscitrack.processing.ripples.channel import EventSearch
 from oscitrack.processing.ripples.pooling import ChannelEvidence, Pool
 
 
@@ -23,11 +24,11 @@ class Pooled(NamedTuple):
 
 
 def channel_ripples(
-    signal: LazySignal, search: Search, rejections: Rejections
+    signal: LazySignal, search: Search, rejections: Rejections, begun: EventSearch | None
 ) -> tuple[neo.Epoch, ChannelEvidence]:
     """What `detect_ripples` gives for one channel at the working rate, and its evidence."""
     search.check(signal)
-    channels = search.settle(signal, [search.run(signal, 0)], rejections)
+    channels = search.settle(signal, [search.run(signal, 0, begun=begun)], rejections)
     parameters = {**search.parameters(signal, channels, rejections), "baseline_from": "recording"}
     return epoch_of(search.table_of(channels), signal, parameters), channels[0].evidence
 

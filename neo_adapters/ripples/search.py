@@ -15,14 +15,14 @@ from oscitrack.processing.checks import Band, check_duration
 from oscitrack.processing.errors import InputError, notify
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp import event_table
-from oscitrack.processing.lfp.bank import WINDOW_CYCLES, cycle_hz, make_bank
-from oscitrack.processing.lfp.channel import Survey, survey
+from oscitrack.processing.lfp.bank import WINDOW_CYCLES, cycle_hz
+from oscitrack.processing.lfp.channel import Channel, Survey
 from oscitrack.processing.lfp.event_table import Table
 from oscitrack.processing.lfp.papers import band_power
 from oscitrack.processing.lfp.papers.adks import AdksSettings
 from oscitrack.processing.method_settings import settings_for
 from oscitrack.processing.ripples import pooling
-from oscitrack.processing.ripples.channel import find_events
+from oscitrack.processing.ripples.channel import EventSearch
 from oscitrack.processing.ripples.detector import judged
 from oscitrack.processing.ripples.evidence import DEFAULT_THRESHOLD
 from oscitrack.processing.runs import merged
@@ -105,13 +105,28 @@ class Search:
         name = f"The signal {lfp.source_of(signal)!r}"
         check_duration(signal.duration_s, _FEWEST_WINDOWS * self.window_s, name)
 
+    def begin(
+        self, channel: Channel, spans: Array | None = None, sd: float | None = None
+    ) -> EventSearch | None:
+        """Measure the background in ``spans``, or set it to ``sd``. None if there is none."""
+        if not (found := channel.survey(any_line=True, spans=spans)):
+            return None
+        weakest = min(self.threshold, DEFAULT_THRESHOLD) - pooling.MARGIN * self.for_pooling
+        found = found if sd is None else found.scaled_to(sd)
+        return EventSearch(channel, found, self.threshold, weakest)
+
     def run(
-        self, working: LazySignal, column: int, spans: Array | None = None, sd: float | None = None
+        self,
+        working: LazySignal,
+        column: int,
+        spans: Array | None = None,
+        sd: float | None = None,
+        begun: EventSearch | None = None,
     ) -> Found | None:
-        """Search one channel, with the background of ``spans`` or at ``sd``. None if it is flat."""
+        """Search one channel, or finish what `begin` gave. None if the channel is flat."""
         if not lfp.varies(working, column):
             return None
-        read, length, found = lfp.reader(working, column), working.shape[0], None
+        found = None
         if self.method is not None:
             tracking = lfp.Tracking(working.select([column]), self.band, "adks", self.settings)
             track = tracking.whole()
@@ -122,12 +137,11 @@ class Search:
             events, sd = band_power.band_power_spans(track, self.band, self.threshold, quiet, sd)
             table, signs = event_table.from_spans(events, track, sd), np.empty((0, 2))
         else:
-            layout = make_bank(working.rate_hz, self.band)
-            if not (found := survey(read, length, layout, any_line=True, spans=spans)):
+            begun = begun or self.begin(lfp.channel_of(working, column, self.band), spans, sd)
+            if begun is None:
                 return None
-            found, sd = (found, found.baseline_sd) if sd is None else (found.scaled_to(sd), sd)
-            weakest = min(self.threshold, DEFAULT_THRESHOLD) - pooling.MARGIN * self.for_pooling
-            table, signs = find_events(read, length, found, self.threshold, weakest)
+            found, (table, signs) = begun.survey, begun.finish()
+            sd = found.baseline_sd if sd is None else sd
         if self.method is not None:
             table = event_table.with_frequencies(table, track, tracking.parameters["order"])
         for name in ("start_s", "peak_time_s", "stop_s"):
@@ -149,7 +163,8 @@ class Search:
         )
         for name, channel in zip(working.channel_names, found, strict=True):
             if channel is not None:
-                _tell_of_leftover_hum(self.table_of([channel]), channel.survey, name)
+                if channel.survey and len(lines_hz := channel.survey.hum_hz):
+                    _tell_of_leftover_hum(self.table_of([channel]), lines_hz, name)
                 rejections.apply(channel.evidence.table)
         return [channel for channel in found if channel is not None]
 
@@ -200,10 +215,9 @@ def epoch_of(
     return events_epoch("ripples", table, raw, parameters)
 
 
-def _tell_of_leftover_hum(table: Table, found: Survey | None, name: str) -> None:
+def _tell_of_leftover_hum(table: Table, lines_hz: Array, name: str) -> None:
     """A line that swells and fades is not cancelled whole, and its swells look like ripples."""
     found_hz = table["peak_frequency_hz"][table["rejection"] == ""]
-    lines_hz = found.hum_hz if found else np.empty(0)
     is_near = np.abs(found_hz[:, None] - lines_hz) < _SAME_LINE_HZ
     if is_near.sum() >= _FEWEST_AT_A_LINE and is_near.sum() > len(found_hz) / 2:
         listed = " or ".join(f"{hz:.0f}" for hz in np.sort(lines_hz[is_near.any(axis=0)]))

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -115,6 +115,18 @@ class LazySignal(AnalogSignalProxy, metaclass=_AsNeosProxy):
         if self.offset[columns].any():
             values += self.offset[columns]
         return values
+
+    def reader(self, column: int) -> Callable[[int, int], Array]:
+        """`read` of one channel, for many small reads. The values are shaped (time,)."""
+        columns, gain, offset = self._columns(column), self.gain[column], self.offset[column]
+
+        def read(start: int, stop: int) -> Array:
+            if (stop := min(stop, self.shape[0])) <= start:
+                return np.empty(0)
+            values = np.multiply(self.read_stored(start, stop, columns)[:, 0], gain, dtype=float)
+            return np.add(values, offset, out=values) if offset else values
+
+        return read
 
     def select(self, channels: Any, **changes: Any) -> "LazySignal":
         """Some of the channels, still unread. ``changes`` are as in `replace`."""

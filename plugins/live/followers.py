@@ -127,7 +127,7 @@ class LimbFollower(Follower):
         estimate = self._tracker.process(values)
         self._add_track(estimate, step.newest)
         self._add_track(self._lagged.process(values) if self._lagged else estimate, step.tracks)
-        step.effort += 3 * bool(len(estimate))
+        step.effort += 5 * bool(len(estimate))
         # To spread the load, the classifier runs one block after the tracker has given values.
         if self._unclassified and len(self._unclassified[-1][1]):
             self._classify(step)
@@ -266,7 +266,7 @@ class LfpFollower(Follower):
     def _add_ripples(self, found: "Detections", step: Step) -> None:
         origin_s, delay_s = self._origin_s, self._decimator.delay_s
         step.ripple_onsets_s += [origin_s + onset.time_s + delay_s for onset in found.onsets]
-        step.effort += 4 * bool(found.ripples or found.rejected)
+        step.effort += 5 * bool(found.ripples or found.rejected)
         if found.ripples:
             events = list(map(self._event, found.ripples))
             step.events.append(EventTable.of(RIPPLES, events, self.subject.unit))

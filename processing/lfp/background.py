@@ -36,6 +36,12 @@ _USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
 MEMORY_WINDOWS = 250.0  # 20 s for ripples
 _LOUD_WINDOWS = 40.0
 _REFIT_FRAMES = 32
+# A refit is costly, so live channels take turns: each drafts its own at one of so many frames. All
+# drafts are of the same moment and come into force together, so no result depends on the turn.
+_DRAFT_FRAMES = 16
+_EAGER_WINDOWS = 12.0  # until then a background changes too quickly to wait for a draft
+_DRAFT = 3  # the first of its rows in a running background
+_LEARNT, _LOUD, _TURN, _HAS_DRAFT = range(4)
 
 
 def sample_frames(read: Read, spans: Array, bank: Bank, hum_hz: Array) -> Array:
@@ -171,24 +177,26 @@ def compare(spectrum: Array, background: Array, row: int, bank: Bank, ratios: Ar
     sides together, or above it alone, where muscle and spikes show. It is near 1 in the background
     and during a rhythm, and high during an artefact.
     """
-    reference, usual = background[row], background[USUAL]
+    reference, measured, usual = background[row], background[MEASURED], background[USUAL]
     for column in range(len(ratios)):
         power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
         ratios[column] = min(power / reference[column], np.float32(_HIGHEST_RATIO))
-    ridge = bank.first
+    ridge, tallest = bank.first, ratios[bank.first]
     for column in range(bank.first, bank.last + 1):
-        if ratios[column] > ratios[ridge]:
-            ridge = column
-    total = count = upper = 0.0
-    for start, stop in ((bank.lowest, ridge - _RIDGE_BINS), (ridge + _RIDGE_BINS + 1, bank.bins)):
-        part, above, below = ratios[start:stop], reference[start:stop], usual[start:stop]
-        measured, own, live = background[MEASURED, start:stop], np.float32(0), np.float32(0)
-        for column in range(len(part)):
-            own += np.sqrt(part[column] * above[column] / below[column])
-            live += np.sqrt(measured[column] / below[column])  # nothing, where a filter left none
-        total, count = total + float(own), count + float(live)
-        upper = float(own) / (float(live) + _FLANK_BINS)
-    return max(total / max(count, 1.0), upper) ** 2 * 4 / math.pi
+        ridge, tallest = column if ratios[column] > tallest else ridge, max(ratios[column], tallest)
+    total = count = upper = upper_count = nothing = np.float32(0)
+    for column in range(len(ratios)):  # all of them, and with no branch, so that it vectorises
+        own = np.sqrt(ratios[column] * reference[column] / usual[column])
+        live = np.sqrt(measured[column] / usual[column])  # nothing, where a filter left none
+        is_above = np.int32(column) > np.int32(ridge + _RIDGE_BINS)
+        is_below = np.int32(column) < np.int32(ridge - _RIDGE_BINS)
+        counts = is_above | (is_below & (np.int32(column) >= np.int32(bank.lowest)))
+        total += own if counts else nothing
+        count += live if counts else nothing
+        upper += own if is_above else nothing
+        upper_count += live if is_above else nothing
+    both_sides = float(total) / max(float(count), 1.0)
+    return max(both_sides, float(upper) / (float(upper_count) + _FLANK_BINS)) ** 2 * 4 / math.pi
 
 
 @kernel
@@ -203,7 +211,7 @@ class Backgrounds(NamedTuple):
     """The backgrounds of some channels, and the state of `learn` for each."""
 
     values: Array
-    counts: Array  # frames learnt from; loud frames in a row
+    counts: Array  # frames learnt from; loud frames in a row; its turn; whether it has a draft
     pace: float  # the windows in a frame's step, or 0 if the values are fixed
 
 
@@ -211,8 +219,10 @@ def make_backgrounds(bank: Bank, channels: int, hop: int, fixed: Array | None) -
     """Fixed if one is given, else to be learnt from frames that are ``hop`` apart."""
     # Until a frame is learnt from, nothing has been measured and nothing can stand out.
     start = [[0.0], [1e30], [1e30]] if fixed is None else fixed
-    values = np.full((channels, 3, bank.bins), start, np.float32)
-    return Backgrounds(values, np.zeros((channels, 2)), hop / bank.size if fixed is None else 0.0)
+    values = np.full((channels, 2 * _DRAFT, bank.bins), np.tile(start, (2, 1)), np.float32)
+    counts = np.zeros((channels, 4))
+    counts[:, _TURN] = 1 + np.arange(channels) % _DRAFT_FRAMES
+    return Backgrounds(values, counts, hop / bank.size if fixed is None else 0.0)
 
 
 @kernel
@@ -226,12 +236,12 @@ def learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: fl
     if not 0 < total < np.inf:
         return
     is_event = strongest > _EVENT_RATIO
-    count[1] = count[1] + 1 if is_event or strongest < 0.1 else max(0.0, count[1] - 2)
-    if count[1] * pace > _LOUD_WINDOWS:  # the gain or the electrode has changed: begin again
-        count[0] = count[1] = 0
-    count[0] += 1
-    windows = count[0] * pace
-    share = max(3 / (count[0] + 2), pace / MEMORY_WINDOWS)  # so that a bad start soon fades
+    count[_LOUD] = count[_LOUD] + 1 if is_event or strongest < 0.1 else max(0.0, count[_LOUD] - 2)
+    if count[_LOUD] * pace > _LOUD_WINDOWS:  # the gain or the electrode has changed: begin again
+        count[_LEARNT] = count[_LOUD] = 0
+    count[_LEARNT] += 1
+    windows = count[_LEARNT] * pace
+    share = max(3 / (count[_LEARNT] + 2), pace / MEMORY_WINDOWS)  # so that a bad start soon fades
     is_young = windows < 1.5
     if is_event and windows > 4:
         share *= 0.1
@@ -239,5 +249,29 @@ def learn(spectrum: Array, background: Array, count: Array, bank: Bank, pace: fl
         power = spectrum[column].real ** 2 + spectrum[column].imag ** 2
         clipped = power if is_young else min(power, 3 * measured[column]) / 0.94
         measured[column] = (1 - share) * measured[column] + share * clipped
-    if int(count[0]) % (4 if windows < 6 else _REFIT_FRAMES) == 1:
-        complete(background, bank, 1 + min(windows, MEMORY_WINDOWS))
+    _refit(background, count, bank, pace)
+
+
+@kernel
+def _refit(background: Array, count: Array, bank: Bank, pace: float) -> None:
+    """Renew the floor and the usual power, when it is time."""
+    frame, windows, first = int(count[_LEARNT]) % _REFIT_FRAMES, count[_LEARNT] * pace, 0
+    if windows < _EAGER_WINDOWS:
+        count[_HAS_DRAFT], is_due = False, frame == 1 or (windows < 6 and frame % 4 == 1)
+    else:
+        if frame == 1:
+            count[_HAS_DRAFT] = True
+            _copy_row(background, MEASURED, _DRAFT + MEASURED)
+        first, windows = _DRAFT, (count[_LEARNT] - frame + 1) * pace
+        is_due = count[_HAS_DRAFT] > 0 and frame == count[_TURN]
+    if is_due:
+        complete(background[first : first + _DRAFT], bank, 1 + min(windows, MEMORY_WINDOWS))
+    if count[_HAS_DRAFT] and frame == _DRAFT_FRAMES:
+        for row in (FLOOR, USUAL):
+            _copy_row(background, _DRAFT + row, row)
+
+
+@kernel
+def _copy_row(rows: Array, source: int, target: int) -> None:
+    for column in range(rows.shape[1]):
+        rows[target, column] = rows[source, column]

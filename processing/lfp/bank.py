@@ -29,6 +29,7 @@ BINS_SUM = 8 / 3  # what a sinusoid of amplitude 1 adds up to over all bins
 
 _HOPS_IN_A_WINDOW = 12.5
 _WIDEST_RATIO = 500.0
+_TILE_SAMPLES = 200_000  # four times as many took up to five times as long, in fresh memory
 
 
 def passband_hz(band: Band) -> float:
@@ -104,19 +105,23 @@ def make_bank(rate_hz: float, band: Band) -> Bank:
     return Bank(float(rate_hz), size, hop, step, low, high, first, last, lowest, bins)
 
 
-def spectra_at(bank: Bank, slopes: Array, starts: Array) -> Array:
+def spectra_at(bank: Bank, slopes: Array, starts: Array, room: int = 0) -> Array:
     """Spectra of the windows that begin at ``starts`` in the flattened ``slopes``.
 
     ``slopes`` are differences of successive samples, so the window that begins at ``n`` is centred
     on sample ``n + size / 2 - 1``. A cosine gives its phase there, and its amplitude times
-    the gain.
+    the gain. Each row of ``starts`` gives ``room`` unset frames first, for the caller to fill.
     """
     window, turns = _window_and_turns(bank.size, bank.bins)
-    frames = np.empty((starts.size, bank.size), np.float32)
-    _cut(slopes.reshape(-1), starts.reshape(-1), window, frames)
-    spectra = np.empty((starts.size, bank.bins), np.complex64)
-    _turn(rfft(frames, overwrite_x=True), turns, spectra)
-    return spectra.reshape(*starts.shape, bank.bins)
+    shape = *starts.shape[:-1], room + starts.shape[-1], bank.bins
+    spectra = np.empty((math.prod(shape[:-2]), *shape[-2:]), np.complex64)
+    every, tile = starts.reshape(-1), 1 + _TILE_SAMPLES // bank.size
+    frames = np.empty((min(tile, starts.size), bank.size), np.float32)
+    for first in range(0, starts.size, tile):
+        own = every[first : first + tile]
+        _cut(slopes.reshape(-1), own, window, frames)
+        _turn(rfft(frames[: len(own)], overwrite_x=True), turns, first, room, spectra)
+    return spectra.reshape(shape)
 
 
 @lru_cache(maxsize=16)
@@ -135,10 +140,14 @@ def _cut(slopes: Array, starts: Array, window: Array, frames: Array) -> None:
 
 
 @kernel
-def _turn(transforms: Array, turns: Array, spectra: Array) -> None:
-    for frame in range(len(spectra)):
+def _turn(transforms: Array, turns: Array, first: int, room: int, spectra: Array) -> None:
+    row, frame = divmod(first, spectra.shape[1] - room)
+    for index in range(len(transforms)):
         for column in range(len(turns)):
-            spectra[frame, column] = transforms[frame, column] * turns[column]
+            spectra[row, room + frame, column] = transforms[index, column] * turns[column]
+        frame += 1
+        if room + frame == spectra.shape[1]:
+            row, frame = row + 1, 0
 
 
 class Framer:
@@ -153,22 +162,31 @@ class Framer:
         self.origin = self.oldest
         self.slopes = np.zeros((channels, -self.origin), np.float32)
         self.missing = np.ones((channels, -self.origin), np.bool_)
+        self._spare: tuple[Array, Array] | None = None  # fresh memory would make a block late
 
     @property
     def oldest(self) -> int:
         """The first sample that will outlast the next call: ``history`` before the next window."""
         return self.count * self._hop - (self._bank.size // 2 - 1) - self._history
 
-    def process(self, slopes: Array, missing: Array) -> tuple[Array, Array]:
-        """The new spectra, (channels, frames, bins), and whether each one's window is whole."""
+    def process(
+        self, slopes: Array, missing: Array, spectra: Array | None = None, room: int = 0
+    ) -> tuple[Array, Array]:
+        """The new spectra, (channels, frames, bins), and whether each one's window is whole.
+
+        ``spectra`` are those, if they have been worked out already. ``room`` is as in `spectra_at`.
+        """
         size, added = self._bank.size, slopes.shape[1]
         if self.end + added - self.origin > self.slopes.shape[1]:
             kept = slice(self.oldest - self.origin, self.end - self.origin)
-            room = added + size + self._history
-            self.slopes, self.missing = (
-                _with_room(self.slopes[:, kept], room),
-                _with_room(self.missing[:, kept], room),
-            )
+            needed = kept.stop - kept.start + added
+            if self._spare is None or self._spare[0].shape[1] < needed:
+                shape = len(slopes), needed + size + self._history
+                self._spare = np.empty(shape, np.float32), np.empty(shape, np.bool_)
+            old = self.slopes, self.missing
+            (self.slopes, self.missing), self._spare = self._spare, old
+            for rows, old_rows in zip((self.slopes, self.missing), old, strict=True):
+                rows[:, : kept.stop - kept.start] = old_rows[:, kept]
             self.origin = self.oldest
         new = slice(self.end - self.origin, self.end + added - self.origin)
         self.slopes[:, new], self.missing[:, new] = slopes, missing
@@ -181,15 +199,11 @@ class Framer:
         whole = ~(
             lost[starts + size // 5] | lost[starts + size // 2] | lost[starts + size * 4 // 5]
         )
-        return spectra_at(self._bank, self.slopes, starts), whole
+        if spectra is None:
+            spectra = spectra_at(self._bank, self.slopes, starts, room)
+        return spectra, whole
 
     def padding(self, hops: int = 1) -> tuple[Array, Array]:
         """What to process after the last sample, so that frames reach so far past it."""
         shape = len(self.slopes), self._bank.size // 2 + hops * self._hop
         return np.zeros(shape, np.float32), np.ones(shape, np.bool_)
-
-
-def _with_room(rows: Array, room: int) -> Array:
-    longer = np.empty((len(rows), rows.shape[1] + room), rows.dtype)
-    longer[:, : rows.shape[1]] = rows
-    return longer

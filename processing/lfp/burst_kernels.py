@@ -32,11 +32,15 @@ def match_sinusoids(white: Array, turns: Array, halves: Array, best: Array) -> N
             back *= step
         for length in halves:
             half = int(length)
-            for index in range(half, len(white) - half):
-                total = sums[index + half + 1] - sums[index - half]
-                score = (total.real**2 + total.imag**2) * (1 / (2 * half + 1))
-                if score > best[0, index]:
-                    best[0, index], best[1, index], best[2, index] = score, turn, half
+            scale, later = 1 / (2 * half + 1), sums[2 * half + 1 :]
+            scores, its_turns, its_halves = best[0, half:], best[1, half:], best[2, half:]
+            for index in range(len(later)):
+                total = later[index] - sums[index]
+                score = (total.real**2 + total.imag**2) * scale
+                is_better = score > scores[index]  # with no branch, so that it vectorises
+                scores[index] = score if is_better else scores[index]
+                its_turns[index] = turn if is_better else its_turns[index]
+                its_halves[index] = length if is_better else its_halves[index]
 
 
 @kernel

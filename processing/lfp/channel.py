@@ -17,9 +17,9 @@ from oscitrack.processing.lfp.background import (
 )
 from oscitrack.processing.lfp.bank import Bank, Read
 from oscitrack.processing.lfp.harmonics import add_frames, no_harmonics
-from oscitrack.processing.lfp.mains import Cleaner, find_hum
+from oscitrack.processing.lfp.mains import Cleaner, find_lines, hum_among
 from oscitrack.processing.lfp.papers.trackers import PaperTracker
-from oscitrack.processing.lfp.tracker import RhythmTracker
+from oscitrack.processing.lfp.tracker import Listener, RhythmTracker
 from oscitrack.processing.runs import true_runs
 
 PIECE = 1 << 16
@@ -46,6 +46,8 @@ class Survey:
 
     def ignoring(self, lines_hz: Array) -> "Survey":
         """The same, with the peaks that these lines make counted as background."""
+        if not len(lines_hz):
+            return self
         background, bins = self.background.copy(), lines_hz / self.bank.bin_hz
         for start, stop in true_runs(background[MEASURED] > background[FLOOR]):
             if ((bins > start - 1) & (bins < stop)).any():
@@ -77,29 +79,48 @@ class Survey:
         )
 
 
-def survey(
-    read: Read, length: int, bank: Bank, *, any_line: bool, spans: Array | None = None
-) -> Survey | None:
-    """Look for hum, and measure the background in ``spans``. None if there is nothing there."""
-    return survey_without(
-        find_hum(read, length, bank, any_line=any_line), read, length, bank, spans
-    )
+class Channel:
+    """One channel at the working rate, for one band. Methods that get the same one share its work.
 
+    Each survey is made once. A listener gets the frames of `track`, if it cancels the same lines.
+    """
 
-def survey_without(
-    lines_hz: Array, read: Read, length: int, bank: Bank, spans: Array | None = None
-) -> Survey | None:
-    """As `survey`, where the lines to cancel are known."""
-    frames = sample_frames(
-        read, np.array([[0, length]]) if spans is None else spans, bank, lines_hz
-    )
-    background = measure_background(frames, bank)
-    return None if background is None else Survey(bank, lines_hz, background, frames)
+    def __init__(self, read: Read, length: int, bank: Bank) -> None:
+        self.read, self.length, self.bank = read, length, bank
+        self._lines_hz: Array | None = None
+        self._surveys: dict[bytes, Survey | None] = {}
+        self._listeners: dict[bytes, Listener | None] = {}
 
+    def survey(self, *, any_line: bool, spans: Array | None = None) -> Survey | None:
+        """Look for hum, and measure the background in ``spans``. None if there is nothing there."""
+        if self._lines_hz is None:
+            self._lines_hz = find_lines(self.read, self.length, self.bank)
+        return self.survey_without(hum_among(self._lines_hz, self.bank, any_line=any_line), spans)
 
-def opening(read: Read, length: int, bank: Bank) -> Array:
-    """The first second, shaped (time, 1)."""
-    return read(0, min(length, round(bank.rate_hz) + 1))[:, None]
+    def survey_without(self, lines_hz: Array, spans: Array | None = None) -> Survey | None:
+        """As `survey`, where the lines to cancel are known."""
+        spans = np.array([[0, self.length]]) if spans is None else spans
+        if (key := lines_hz.tobytes() + spans.tobytes()) not in self._surveys:
+            frames = sample_frames(self.read, spans, self.bank, lines_hz)
+            usual = measure_background(frames, self.bank)
+            found = None if usual is None else Survey(self.bank, lines_hz, usual, frames)
+            self._surveys[key] = found
+        return self._surveys[key]
+
+    @property
+    def opening(self) -> Array:
+        """The first second, shaped (time, 1)."""
+        return self.read(0, min(self.length, round(self.bank.rate_hz) + 1))[:, None]
+
+    def listen(self, lines_hz: Array, listener: Listener | None) -> None:
+        """Ask for the frames of the next `track` from which these lines are cancelled."""
+        self._listeners[lines_hz.tobytes()] = listener
+
+    def track(self, found: Survey) -> Iterator[Estimate]:
+        """The smoothed track from start to end."""
+        tracker = found.tracker(self.opening)
+        tracker.listener = self._listeners.pop(found.hum_hz.tobytes(), None)
+        return stretches(tracker, self.read, self.length)
 
 
 def pieces(read: Read, length: int, size: int) -> Iterator[Array]:

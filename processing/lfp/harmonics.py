@@ -16,8 +16,8 @@ from oscitrack.processing.lfp.bank import Bank
 ORDERS = (2, 3, 4, 5, 6)
 
 # The rows of a channel's sums, for each order and bin. GAIN is what the others come to: the power
-# to expect in the bin for each unit of power in the slower one.
-_REAL, _IMAGINARY, _WEIGHT, _SQUARES, GAIN = range(5)
+# to expect in the bin for each unit of power in the slower one. ANY marks the few bins with one.
+_REAL, _IMAGINARY, _WEIGHT, _SQUARES, GAIN, _ANY = range(6)
 
 _LOWEST_BIN = 2  # below it, the window cannot tell a wave's phase
 _LARGEST = 2.0  # amplitudes over the usual are cut to this, so that artefacts count for little
@@ -27,7 +27,7 @@ _MARGIN = 4.0  # real theta's harmonic swells to this many times what its lockin
 
 def no_harmonics(bank: Bank, channels: int) -> Array:
     """Sums that have seen nothing."""
-    return np.zeros((channels, GAIN + 1, len(ORDERS), bank.last + 2), np.float32)
+    return np.zeros((channels, _ANY + 1, len(ORDERS), bank.last + 2), np.float32)
 
 
 @kernel
@@ -40,7 +40,7 @@ def add_frames(spectra: Array, measured: Array, bank: Bank, kept: float, sums: A
         np.empty((columns, len(spectra))),
     )
     for column in range(columns):
-        scale = 1 / math.sqrt(measured[column] + 1e-37)
+        scale, sums[_ANY, 0, column] = 1 / math.sqrt(measured[column] + 1e-37), 0
         for frame in range(len(spectra)):
             value = spectra[frame, column] * scale
             size = math.sqrt(value.real**2 + value.imag**2) + 1e-30
@@ -64,6 +64,7 @@ def add_frames(spectra: Array, measured: Array, bank: Bank, kept: float, sums: A
             sums[GAIN, row, column] = (
                 share * (measured[column] + 1e-37) / (measured[source] + 1e-37)
             )
+            sums[_ANY, 0, column] += share > 0
 
 
 @inline_kernel
@@ -76,10 +77,10 @@ def explained_share(power: float, weights: float, squares: float) -> float:
 def discount_harmonics(spectrum: Array, floor: Array, sums: Array, ratios: Array) -> None:
     """Make a frame's ``ratios`` those of its power to the floor and the harmonics together."""
     for column in range(sums.shape[2]):
-        expected = np.float32(0)
-        for row in range(len(ORDERS)):
-            if sums[GAIN, row, column] > 0:
-                slow = spectrum[(column + ORDERS[row] // 2) // ORDERS[row]]
-                expected += sums[GAIN, row, column] * (slow.real**2 + slow.imag**2)
-        if expected > 0:
+        if sums[_ANY, 0, column]:
+            expected = np.float32(0)
+            for row in range(len(ORDERS)):
+                if sums[GAIN, row, column] > 0:
+                    slow = spectrum[(column + ORDERS[row] // 2) // ORDERS[row]]
+                    expected += sums[GAIN, row, column] * (slow.real**2 + slow.imag**2)
             ratios[column] *= floor[column] / (floor[column] + expected)

@@ -27,22 +27,28 @@ def harmonics_near(bank: Bank) -> Array:
     return lines[lines > low_hz]
 
 
-def find_hum(read: Read, length: int, bank: Bank, *, any_line: bool) -> Array:
-    """The frequencies of the steady lines near the band.
-
-    A line could be the very rhythm that is to be tracked. So unless ``any_line``, it must be a
-    harmonic of the mains, and have another beside it.
-    """
+def find_lines(read: Read, length: int, bank: Bank) -> Array:
+    """The frequencies of a channel's steady lines, the tallest first."""
     size, (low_hz, high_hz) = round(bank.rate_hz), _reach_hz(bank)
     count = min(_SEGMENTS, length // (size + 1))
     if not count or low_hz >= high_hz:
         return np.empty(0)
     starts = np.linspace(0, length - size - 1, count).astype(int)
-    segments = np.nan_to_num(np.diff([read(start, start + size + 1) for start in starts]))
+    segments = np.diff([read(start, start + size + 1) for start in starts])
+    segments[~np.isfinite(segments)] = 0
     padded = next_fast_len(2 * size, real=True)
     power = np.abs(rfft(segments * np.hanning(size), padded)) ** 2
     steady = np.partition(power, (count - 1) // 2, axis=0)[(count - 1) // 2]
-    lines = _lines(steady, bank.rate_hz / padded, 4 + 24 / count)
+    return _lines(steady, bank.rate_hz / padded, 4 + 24 / count)
+
+
+def hum_among(lines: Array, bank: Bank, *, any_line: bool) -> Array:
+    """Those of the lines that are to be cancelled, since they lie near the band.
+
+    A line could be the very rhythm that is to be tracked. So unless ``any_line``, it must be a
+    harmonic of the mains, and have another beside it.
+    """
+    low_hz, high_hz = _reach_hz(bank)
     if not any_line:
         families = [
             np.abs(lines / np.maximum(np.rint(lines / hz), 1) / hz - 1) < _DRIFT for hz in MAINS_HZ

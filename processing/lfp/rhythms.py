@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import ifft, next_fast_len, rfft
+from scipy.sparse import csr_array
 
 from oscitrack.processing.checks import Band
 from oscitrack.processing.estimate import Array
@@ -146,12 +147,12 @@ def _mean_spectrum(
     _remove_lines(fine_hz, fine, lines_hz)
     # Few windows need more smoothing: from 4% of the frequency with 100, to 8% with 12.
     width = round(min(max(0.04 * (100 / len(windows)) ** (1 / 3), 0.04), 0.1), 2)
-    hz, weights = _smoothing(float(fine_hz[0]), highest_hz, width)
-    rows = (fine[:, : len(weights)] @ weights).astype(float) + 1e-12 * fine.mean()
+    hz, weights, squares = _smoothing(float(fine_hz[0]), highest_hz, width)
+    rows = (weights @ fine[:, : weights.shape[1]].T).T.astype(float) + 1e-12 * fine.mean()
     loudness = np.median(rows / np.median(rows, axis=0), axis=1)
     rows = rows[loudness <= _LOUD * np.median(loudness)]
     # Overlapping Hann windows, and bins that each share their noise with the next.
-    looks = 0.95 * len(rows) * np.maximum(1 / (1.9 * (weights**2).sum(axis=0)), 1)
+    looks = 0.95 * len(rows) * np.maximum(1 / (1.9 * squares), 1)
     # No window may carry a peak by itself: each counts for no more than the second tallest.
     power = np.minimum(rows, np.sort(rows, axis=0)[-min(2, len(rows))]).mean(axis=0)
     blurs_hz = np.maximum(2 * float(fine_hz[0]), 1.5 * width * hz)
@@ -159,13 +160,17 @@ def _mean_spectrum(
 
 
 @lru_cache(maxsize=8)
-def _smoothing(step_hz: float, highest_hz: float, width: float) -> tuple[Array, Array]:
-    """Frequencies even on a log scale, and the weight of each bin in each: (bins, frequencies)."""
+def _smoothing(step_hz: float, highest_hz: float, width: float) -> tuple[Array, csr_array, Array]:
+    """Frequencies even on a log scale, the weight of each bin in each, and their summed squares.
+
+    A dense product would wake BLAS's threads, which then keep the cores from ours for a while.
+    """
     hz = step_hz * 2 ** np.arange(0, math.log2(highest_hz / step_hz), 1 / _POINTS_AN_OCTAVE)
     bins_hz = step_hz * np.arange(1, math.floor(highest_hz / step_hz) + 1)
     weights = np.exp(-0.5 * ((bins_hz[:, None] - hz) / np.maximum(width * hz, step_hz / 2)) ** 2)
     weights[weights < 1e-8] = 0
-    return hz, (weights / weights.sum(axis=0)).astype(np.float32)
+    weights = (weights / weights.sum(axis=0)).astype(np.float32)
+    return hz, csr_array(weights.T), (weights**2).sum(axis=0)
 
 
 def _remove_lines(hz: Array, rows: Array, lines_hz: Array) -> None:
@@ -242,5 +247,5 @@ def _locked_share(sample: Sample, slow_hz: float, order: int) -> float:
     weights = np.prod([np.minimum(abs(z) / np.median(abs(z[z != 0])), 2) for z in (slow, fast)], 0)
     turns = np.exp(1j * (np.angle(fast) - order * np.angle(slow)))
     turns[1::2] *= (-1) ** (order - 1)  # the slices begin at -centre, half of their sampling rate
-    squares = _SAMPLES_A_LOOK * weights @ weights
-    return explained_share(abs(weights @ turns) ** 2, weights.sum(), squares)
+    squares = _SAMPLES_A_LOOK * (weights**2).sum()
+    return explained_share(abs((weights * turns).sum()) ** 2, weights.sum(), squares)

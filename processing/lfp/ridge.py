@@ -27,6 +27,7 @@ _SHORT_WINDOW_GAIN = 1.6  # the same for a typical burst, over a floor that errs
 # A sum of neighbouring bins equals a shorter window. These are the sums' half-widths.
 _PHASE_BINS = 5.5
 _AMPLITUDE_BINS = 3.0
+_SUMMED_BINS = 16  # enough for both, and a whole number of vectors
 
 
 @kernel
@@ -38,7 +39,8 @@ def find_ridge(ratios: Array, bank: Bank, belief: Array, keep: int, readings: Ar
     1 + `_TYPICAL_RATIO` in a rhythm's bin. That gives the likelihood.
     """
     frames, bins = len(ratios), len(belief) - 1
-    likelihood, probability = np.empty((frames, bins + 1)), np.empty((frames, bins + 1))
+    work = np.empty((2, frames, bins + 1))
+    likelihood, probability = work[0], work[1]
     gain = _TYPICAL_RATIO / (1 + _TYPICAL_RATIO) / _FRAMES_AN_OBSERVATION
     cost = math.log(1 + _TYPICAL_RATIO) / _FRAMES_AN_OBSERVATION
     for frame in range(frames):
@@ -54,7 +56,8 @@ def find_ridge(ratios: Array, bank: Bank, belief: Array, keep: int, readings: Ar
         ridge_hmm.update(now, likelihood[frame], now)
     for state in range(bins + 1):
         belief[state] = probability[keep - 1, state]
-    ridge_hmm.smooth(_CHAIN, np.full(frames, _JUMP), likelihood, probability)
+    if frames > 1:
+        ridge_hmm.smooth(_CHAIN, np.full(frames, _JUMP), likelihood, probability)
     for frame in range(frames):
         best = 0
         for state in range(bins):
@@ -76,19 +79,11 @@ def read_ridge(spectra: Array, ratios: Array, gains: Array, bank: Bank, readings
             if ratio[uphill] > ratio[peak] and uphill < bank.bins - 1:
                 peak = uphill
         power = _power(spectrum[peak])
-        below = math.log(_power(spectrum[peak - 1]) / power)
-        above = math.log(_power(spectrum[peak + 1]) / power)
+        below = np.log(np.float32(min(_power(spectrum[peak - 1]) / power + 1e-30, 1e30)))
+        above = np.log(np.float32(min(_power(spectrum[peak + 1]) / power + 1e-30, 1e30)))
         # The top of a parabola through the three log powers.
         centre = peak + min(max(0.5 * (above - below) / max(-above - below, 0.2), -1.0), 1.0)
-        sharp = smooth = 0j
-        for column in range(max(peak - 6, 1), min(peak + 7, bank.bins)):
-            value, distance = (
-                spectrum[column] * (1 / (BINS_SUM * gains[column])),
-                abs(column - centre),
-            )
-            value *= min(max(column - bank.low + 3, 0.0), 1.0)  # slower waves are far taller
-            sharp += value * min(max(_PHASE_BINS + 0.5 - distance, 0.0), 1.0)
-            smooth += value * min(max(_AMPLITUDE_BINS + 0.5 - distance, 0.0), 1.0)
+        sharp, smooth = _short_windows(spectrum, gains, bank.low, peak, centre)
         size = math.sqrt(power)
         rotation = spectrum[peak].conjugate() * (1 / size)
         whole = size / gains[peak]
@@ -97,13 +92,36 @@ def read_ridge(spectra: Array, ratios: Array, gains: Array, bank: Bank, readings
         outside = max(bank.low - centre, centre - bank.high)
         reading[PRESENCE] *= min(max(1.5 - 3 * outside, 0.0), 1.0)
         reading[BIN] = centre
-        reading[PHASE] = math.atan2(spectrum[peak].imag, spectrum[peak].real)
+        reading[PHASE] = np.arctan2(spectrum[peak].imag, spectrum[peak].real)
         # The short window's amplitude is noisy in a weak frame, so a smoother one replaces it.
         steady, own = max(in_phase, 0.7 * whole), ratio[peak] / (ratio[peak] + _CLEAR_RATIO)
         along = steady + own * ((sharp * rotation).real - steady)
-        reading[PHASE_CORRECTION] = math.atan2((sharp * rotation).imag, along)
+        reading[PHASE_CORRECTION] = np.arctan2(
+            np.float32((sharp * rotation).imag), np.float32(along)
+        )
         reading[WEIGHT] = observations * strength**2 / (strength + _TYPICAL_RATIO) + 1e-6
         reading[AMPLITUDE] = min(math.sqrt(_power(smooth)), _SHARPEST * whole)
+
+
+@kernel
+def _short_windows(
+    spectrum: Array, gains: Array, low: float, peak: int, centre: float
+) -> tuple[complex, complex]:
+    """The sums of the bins round the centre that give the phase, and the amplitude."""
+    first = max(min(peak - _SUMMED_BINS // 2, len(gains) - _SUMMED_BINS), 1)
+    values, own_gains = spectrum[first : first + _SUMMED_BINS], gains[first:]
+    sharp_x = sharp_y = smooth_x = smooth_y = none = np.float32(0)
+    whole, middle, faded = np.float32(1), np.float32(centre - first), np.float32(low - 3 - first)
+    for index in range(len(values)):
+        place = np.float32(np.int32(index))
+        kept = min(max(place - faded, none), whole)  # slower waves are far taller
+        factor, distance = kept / np.float32(BINS_SUM * own_gains[index]), abs(place - middle)
+        x, y = values[index].real * factor, values[index].imag * factor
+        wide = min(max(np.float32(_PHASE_BINS + 0.5) - distance, none), whole)
+        narrow = min(max(np.float32(_AMPLITUDE_BINS + 0.5) - distance, none), whole)
+        sharp_x, sharp_y = sharp_x + wide * x, sharp_y + wide * y
+        smooth_x, smooth_y = smooth_x + narrow * x, smooth_y + narrow * y
+    return complex(sharp_x, sharp_y), complex(smooth_x, smooth_y)
 
 
 @inline_kernel

@@ -12,7 +12,13 @@ from oscitrack.processing.compiling import inline_kernel, kernel
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp import ridge
 from oscitrack.processing.lfp.bank import Bank
-from oscitrack.processing.phase_smoother import MEASUREMENT, STEP, PhaseModel, smooth_phase
+from oscitrack.processing.phase_smoother import (
+    MEASUREMENT,
+    STEP,
+    PhaseModel,
+    smooth_phase,
+    start_anew,
+)
 
 # The columns of a followed frame, in the units of a track. The phase is unwrapped.
 FIELDS = ("frequency", "frequency_sd", "amplitude", "phase", "presence", "modulation")
@@ -56,13 +62,32 @@ def fresh_state(bank: Bank, channels: int) -> tuple[Array, Array]:
 
 @kernel
 def follow(
-    spectra: Array, ratios: Array, gains: Array, bank: Bank, belief: Array, rows: Array, out: Array
+    spectra: Array,
+    ratios: Array,
+    gains: Array,
+    bank: Bank,
+    seen: Array,
+    filled: Array,
+    batch: int,
+    lag: int,
+    beliefs: Array,
+    carried: Array,
+    out: Array,
 ) -> None:
-    """Fill ``out`` for the first frames, using all frames. Leave the state just after ``out``."""
-    readings = np.empty((len(spectra), 6))
-    ridge.find_ridge(ratios, bank, belief, len(out), readings)
-    ridge.read_ridge(spectra, ratios, gains, bank, readings)
-    _smooth(readings, bank, rows, out)
+    """Follow several series of frames, which lie end to end between the offsets in ``seen``.
+
+    Each fills its part of ``out``, between the offsets in ``filled``, for its first frames: a batch
+    at a time, from the frames up to ``lag`` past that. Its state is left just after its part.
+    """
+    for series in range(len(beliefs)):
+        count, belief = filled[series + 1] - filled[series], beliefs[series]
+        for first in range(0, count, batch):
+            start, kept = seen[series] + first, min(batch, count - first)
+            stop, place = min(start + batch + lag, seen[series + 1]), filled[series] + first
+            readings = np.empty((stop - start, 6))
+            ridge.find_ridge(ratios[start:stop], bank, belief, kept, readings)
+            ridge.read_ridge(spectra[start:stop], ratios[start:stop], gains, bank, readings)
+            _smooth(readings, bank, carried[series], out[place : place + kept])
 
 
 @inline_kernel
@@ -81,8 +106,10 @@ def _smooth(readings: Array, bank: Bank, carried: Array, out: Array) -> None:
         stop = start + 1
         while stop < len(readings) and not measurements[stop].starts:
             stop += 1
-        if stop == start + 1 < len(out) and measurements[start].starts:
+        if stop == start + 1 and measurements[start].starts:
             _lone_frame(readings[start], measurements[start], bank, out[start])
+            if stop == len(out):
+                _carry_lone_frame(readings[start], measurements[start], per_bin, carried)
         else:
             run = slice(start, stop)
             _smooth_run(readings[run], measurements[run], bank, carried, out[run])
@@ -99,6 +126,23 @@ def _lone_frame(reading: Array, measured: np.record, bank: Bank, out: Array) -> 
 
 
 @kernel
+def _carry_lone_frame(reading: Array, measured: np.record, per_bin: float, carried: Array) -> None:
+    """What `_smooth_run` leaves after a single frame. Live, nearly every frame is one."""
+    for model in range(_MODELS):
+        own = carried[model]
+        start_anew(_dynamics(model, per_bin), measured, own.step)
+        own.ridge_bin, own.ridge_phase = reading[ridge.BIN], measured.start_phase
+        own.probability, own.excess_sum, own.excess_weight = _PRIORS[model], 0.0, 0.0
+
+
+@kernel
+def _dynamics(model: int, per_bin: float) -> PhaseModel:
+    kept, variance = _SLOPE_KEPT[model], _SLOPE_SDS[model] ** 2
+    start = _START_PHASE_VARIANCE, (_START_SD_BINS * per_bin) ** 2, variance
+    return PhaseModel(kept, _FREQUENCY_NOISES[model], variance * (1 - kept**2), *start)
+
+
+@kernel
 def _smooth_run(
     readings: Array, measurements: Array, bank: Bank, carried: Array, out: Array
 ) -> None:
@@ -106,10 +150,8 @@ def _smooth_run(
     per_bin, last = _TWO_PI * bank.hop / bank.size, len(out) - 1
     steps = np.empty((_MODELS, len(readings)), STEP)
     for model in range(_MODELS):
-        kept, variance, own = _SLOPE_KEPT[model], _SLOPE_SDS[model] ** 2, carried[model]
-        start = _START_PHASE_VARIANCE, (_START_SD_BINS * per_bin) ** 2, variance
-        dynamics = PhaseModel(kept, _FREQUENCY_NOISES[model], variance * (1 - kept**2), *start)
-        smooth_phase(dynamics, measurements, own.step, steps[model])
+        own = carried[model]
+        smooth_phase(_dynamics(model, per_bin), measurements, own.step, steps[model])
         own.step = steps[model, last]
         own.ridge_bin, own.ridge_phase = readings[last, ridge.BIN], measurements[last].start_phase
     weights = _model_weights(measurements, steps, carried, last)

@@ -1,6 +1,7 @@
 """A channel's long-term spectrum from a bounded sample of it, and the steady lines in that."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,17 @@ def sample_of(read: Read, length: int, rate_hz: float, stretch_s: float) -> Samp
 
 def densities(slopes: Array, rate_hz: float) -> tuple[Array, Array]:
     """The frequencies, and each row's power density as it was before differencing."""
-    length = slopes.shape[-1]
+    window, size, hz, scale = _layout(slopes.shape[-1], rate_hz)
+    spectra = rfft(slopes * window, size, overwrite_x=True)[..., 1:]
+    return hz, (spectra.real**2 + spectra.imag**2) * scale
+
+
+@lru_cache(maxsize=8)
+def _layout(length: int, rate_hz: float) -> tuple[Array, int, Array, Array]:
     window, size = np.hanning(length + 2)[1:-1], next_fast_len(length, real=True)
-    spectra = rfft(slopes * window.astype(np.float32), size)[..., 1:]
     steps = np.arange(1, size // 2 + 1) / size
-    scale = 2 / (rate_hz * (window @ window) * (2 * np.sin(np.pi * steps)) ** 2)
-    return steps * rate_hz, (spectra.real**2 + spectra.imag**2) * scale.astype(np.float32)
+    scale = 2 / (rate_hz * (window**2).sum() * (2 * np.sin(np.pi * steps)) ** 2)
+    return window.astype(np.float32), size, steps * rate_hz, scale.astype(np.float32)
 
 
 def steady_lines(sample: Sample) -> tuple[Array, Array]:
@@ -59,7 +65,7 @@ def steady_lines(sample: Sample) -> tuple[Array, Array]:
         return np.empty(0), np.empty(0)
     hz, rows = densities(slopes, sample.rate_hz)
     levels = np.median(rows[:, ::16], axis=1) + 1e-30  # a loud stretch counts as any other
-    power = (1 / levels.astype(float)) @ rows + 1e-30
+    power = (rows / levels[:, None]).sum(axis=0, dtype=float) + 1e-30
     means = np.convolve(power, np.ones(outer - inner) / (outer - inner), "valid")
     at = np.arange(outer, len(power) - outer)
     heights = power[at] / np.maximum(means[at - outer], means[at + inner])

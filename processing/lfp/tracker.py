@@ -1,6 +1,7 @@
 """The default LFP tracker, at the working rate. Files and live streams run the same class."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from oscitrack.processing.lfp.smoother import FIELDS, FREQUENCY, PHASE, follow, 
 _BATCH_FRAMES = 1024
 _MARGIN_FRAMES = 96
 _FRAMES_A_LESSON = 4  # harmonics are learnt from frames that hardly overlap
+
+# Is given each block's cleaned differences and gaps, and the spectra of its new frames.
+Listener = Callable[[Array, Array, Array], None]
 
 
 class RhythmTracker:
@@ -57,10 +61,11 @@ class RhythmTracker:
         self.delay_s = (bank.size // 2 + (self._lag + self._batch) * bank.hop) / bank.rate_hz
         self._state = fresh_state(bank, channels)
         self._spectra = np.empty((channels, 0, bank.bins), np.complex64)
-        self._ratios = np.empty((channels, 0, bank.bins), np.float32)
+        self._ratios: Array = np.empty((channels, 0, bank.bins), np.float32)
         self._last = np.empty((channels, 0, len(FIELDS)))
         self._missing = np.empty((channels, 0), np.bool_)  # for each value not yet given
         self._taken = self._given = 0
+        self.listener: Listener | None = None
 
     def length_for(self, samples: int) -> int:
         """How many values so many samples will give in all."""
@@ -72,7 +77,9 @@ class RhythmTracker:
         step = self._bank.step
         self._missing = np.concatenate([self._missing, missing[:, -self._taken % step :: step]], 1)
         self._taken += len(samples)
-        self._add_frames(slopes, missing)
+        spectra = self._add_frames(slopes, missing)
+        if self.listener:
+            self.listener(slopes, missing, spectra)
         ready = max(0, self._spectra.shape[1] - self._lag) // self._batch * self._batch
         return self._give(ready)
 
@@ -81,20 +88,25 @@ class RhythmTracker:
         self._add_frames(*self._framer.padding())
         return self._give(self._spectra.shape[1])
 
-    def _add_frames(self, slopes: Array, missing: Array) -> None:
-        spectra, whole = self._framer.process(slopes, missing)
+    def _add_frames(self, slopes: Array, missing: Array) -> Array:
+        waiting = self._spectra.shape[1]
+        spectra, whole = self._framer.process(slopes, missing, room=waiting)
         ratios = np.empty(spectra.shape, np.float32)
+        spectra[:, :waiting], ratios[:, :waiting] = self._spectra, self._ratios
         values, counts, pace = self._backgrounds
         state = values, counts, pace or None, self._harmonics
         _over_noise(spectra, whole, self._bank, *state, ratios)
-        self._spectra = np.concatenate([self._spectra, spectra], axis=1)
-        self._ratios = np.concatenate([self._ratios, ratios], axis=1)
+        self._spectra, self._ratios = spectra, ratios
+        return spectra[:, waiting:]
 
     def _give(self, ready: int) -> Estimate:
         bank, channels = self._bank, len(self._spectra)
         frames = np.empty((channels, ready, len(FIELDS)))
-        schedule = self._batch, self._lag
-        _follow_all(self._spectra, self._ratios, self._gains, bank, *schedule, *self._state, frames)
+        spectra, ratios = self._spectra.reshape(-1, bank.bins), self._ratios.reshape(-1, bank.bins)
+        rows = np.arange(channels + 1)
+        schedule = rows * self._spectra.shape[1], rows * ready, self._batch, self._lag
+        out = frames.reshape(-1, len(FIELDS))
+        follow(spectra, ratios, self._gains, bank, *schedule, *self._state, out)
         self._spectra, self._ratios = self._spectra[:, ready:], self._ratios[:, ready:]
         frames = np.concatenate([self._last, frames], axis=1)
         self._last = frames[:, -1:]
@@ -117,12 +129,16 @@ def _over_noise(
     harmonics: Array,
     ratios: Array,
 ) -> None:
-    """``pace`` is None for a fixed background, so that Numba does not compile the learning."""
+    """Set the ratios of the last frames, which ``whole`` speaks of.
+
+    ``pace`` is None for a fixed background, so that Numba does not compile the learning.
+    """
+    first = spectra.shape[1] - whole.shape[1]
     for channel in range(len(spectra)):
         background, sums = backgrounds[channel], harmonics[channel]
-        for frame in range(spectra.shape[1]):
+        for frame in range(first, spectra.shape[1]):
             spectrum, ratio = spectra[channel, frame], ratios[channel, frame]
-            if pace is not None and whole[channel, frame]:
+            if pace is not None and whole[channel, frame - first]:
                 learn(spectrum, background, counts[channel], bank, pace)
                 if counts[channel, 0] % _FRAMES_A_LESSON == 0:
                     kept = 1 - _FRAMES_A_LESSON * pace / MEMORY_WINDOWS
@@ -130,26 +146,6 @@ def _over_noise(
                     add_frames(lesson, background[MEASURED], bank, kept, sums)
             discount(ratio, compare(spectrum, background, FLOOR, bank, ratio), ratio)
             discount_harmonics(spectrum, background[FLOOR], sums, ratio)
-
-
-@kernel
-def _follow_all(
-    spectra: Array,
-    ratios: Array,
-    gains: Array,
-    bank: Bank,
-    batch: int,
-    lag: int,
-    beliefs: Array,
-    rows: Array,
-    frames: Array,
-) -> None:
-    for channel in range(len(frames)):
-        for start in range(0, frames.shape[1], batch):
-            stop = start + batch + lag
-            seen, scores = spectra[channel, start:stop], ratios[channel, start:stop]
-            out = frames[channel, start : start + batch]
-            follow(seen, scores, gains, bank, beliefs[channel], rows[channel], out)
 
 
 @kernel

@@ -11,7 +11,7 @@ from oscitrack.processing.errors import InputError
 from oscitrack.processing.estimate import Array
 from oscitrack.processing.lfp.background import MEASURED, band_weights
 from oscitrack.processing.lfp.bank import Bank, Framer, spectra_at
-from oscitrack.processing.lfp.smoother import FIELDS, FREQUENCY, fresh_state
+from oscitrack.processing.lfp.smoother import FREQUENCY
 from oscitrack.processing.records import EVENT_MEASURES
 from oscitrack.processing.ripples import evidence
 from oscitrack.processing.ripples.candidates import (
@@ -148,15 +148,14 @@ class EventFinder:
         weakest: float = math.inf,
     ) -> None:
         self._bank, self._threshold, self._weakest = bank, threshold, min(weakest, threshold)
-        self._gains, self._weights = bank.gains, band_weights(bank)
+        self._weights = band_weights(bank)
         self._hop = _SCAN_HOPS * bank.hop
         self._ahead = -LAG_FRAMES if background is None else VARIABILITY_FRAMES
         frames = LONGEST_FRAMES + 3 * LAG_FRAMES + max(self._ahead, 0)
         self._framer = Framer(bank, channels, self._hop, frames * self._hop + _PAD_HOPS * self._hop)
         self._scanner = Scanner(bank, channels, self._hop, background, most_samples // self._hop)
-        beliefs, rows = fresh_state(bank, 1)
-        self._fresh = beliefs[0], rows[0]
         self._waiting = self._scanner.room(0)
+        self._given = 0  # of a tracker's frames
         self._signs: list[Array] | None = None if weakest == math.inf else []
 
     @property
@@ -171,12 +170,18 @@ class EventFinder:
         sds = np.sqrt(values[:, MEASURED] @ self._weights)
         return np.where((counts[:, 0] > 0) | (not is_running), sds, np.nan)
 
-    def process(self, slopes: Array, missing: Array, most: int | None = None) -> Events | None:
+    def process(
+        self, slopes: Array, missing: Array, spectra: Array | None = None, most: int | None = None
+    ) -> Events | None:
         """Take what a `Cleaner` gives, and examine the candidates that have ended, if any.
 
         Beyond the oldest ``most``, they wait for a later call as long as their samples are kept.
+        ``spectra`` are a tracker's new frames, given with every block or with none.
         """
-        found = self._scanner.process(*self._framer.process(slopes, missing))
+        if spectra is not None:
+            skipped, self._given = -self._given % _SCAN_HOPS, self._given + spectra.shape[1]
+            spectra = spectra[:, skipped::_SCAN_HOPS].copy()
+        found = self._scanner.process(*self._framer.process(slopes, missing, spectra))
         if len(found.frames):
             self._waiting = self._waiting.then(found)
         if not len(self._waiting.frames):
@@ -221,13 +226,7 @@ class EventFinder:
         centres = frames * bank.hop + np.repeat(rows, counts)
         spectra = spectra_at(bank, framer.slopes, centres - (bank.size // 2 - 1))
         sds = np.sqrt(backgrounds[:, MEASURED] @ self._weights)
-        tracks = np.empty((len(spectra), len(FIELDS)))
-        measures, reasons = (
-            np.empty((len(spans), len(EVENT_MEASURES))),
-            np.empty(len(spans), np.int64),
-        )
-        given = spectra, offsets, spans, backgrounds, sds, self._gains, bank, *self._fresh
-        examine_all(*given, tracks, measures, reasons)
+        tracks, measures, reasons = examine_all(spectra, offsets, spans, backgrounds, sds, bank)
 
         inside = np.column_stack([np.ceil(measures[:, 0]), measures[:, 2] + 1]).astype(np.int64)
         inside += offsets[:-1, None]

@@ -10,9 +10,11 @@ from oscitrack.processing.lfp.background import MEASURED, USUAL, compare, discou
 from oscitrack.processing.lfp.bank import Bank
 from oscitrack.processing.lfp.smoother import (
     AMPLITUDE,
+    FIELDS,
     FREQUENCY,
     FREQUENCY_SD,
     follow,
+    fresh_state,
 )
 from oscitrack.processing.ripples.artefacts import is_hum, is_pulse, is_spike_burst, is_spill
 
@@ -31,40 +33,56 @@ _EDGE_SHARE = 0.1
 _FEWEST_CYCLES = 3.0
 
 
-@kernel
 def examine_all(
-    spectra: Array,
+    spectra: Array, offsets: Array, spans: Array, backgrounds: Array, sds: Array, bank: Bank
+) -> tuple[Array, Array, Array]:
+    """The track of the candidates' frames, and each one's measures (times in frames) and reason.
+
+    The frames of one candidate lie between two ``offsets``. Its span is its start, peak and stop
+    among them, and whether it was cut off for its length. ``sds`` are those of the backgrounds.
+    """
+    ratios, local = np.empty((2, *spectra.shape), np.float32)
+    _compare_all(spectra, offsets, backgrounds, bank, ratios, local)
+    tracks, gains = np.empty((len(spectra), len(FIELDS))), bank.gains
+    whole = offsets, offsets, len(spectra), 0
+    follow(spectra, local, gains, bank, *whole, *fresh_state(bank, len(spans)), tracks)
+    measures, reasons = np.empty((len(spans), _CYCLES + 1)), np.empty(len(spans), np.int64)
+    _judge_all(ratios, tracks, offsets, spans, backgrounds, sds, gains, bank, measures, reasons)
+    return tracks, measures, reasons
+
+
+@kernel
+def _compare_all(
+    spectra: Array, offsets: Array, backgrounds: Array, bank: Bank, ratios: Array, local: Array
+) -> None:
+    for index in range(len(backgrounds)):
+        for frame in range(offsets[index], offsets[index + 1]):
+            level = compare(spectra[frame], backgrounds[index], USUAL, bank, ratios[frame])
+            discount(ratios[frame], level, local[frame])
+
+
+@kernel
+def _judge_all(
+    all_ratios: Array,
+    tracks: Array,
     offsets: Array,
     spans: Array,
     backgrounds: Array,
     baseline_sds: Array,
     gains: Array,
     bank: Bank,
-    belief: Array,
-    rows: Array,
-    tracks: Array,
     measures: Array,
     reasons: Array,
 ) -> None:
-    """Track each candidate's frames, and fill its measures (times in frames) and its reason.
-
-    The frames of one candidate lie between two ``offsets``. Its span is its start, peak and stop
-    among them, and whether it was cut off for its length.
-    """
     for index in range(len(spans)):
         own = slice(offsets[index], offsets[index + 1])
-        frames, background, track = spectra[own], backgrounds[index], tracks[own]
-        ratios, local = np.empty(frames.shape, np.float32), np.empty(frames.shape, np.float32)
-        for frame in range(len(frames)):
-            level = compare(frames[frame], background, USUAL, bank, ratios[frame])
-            discount(ratios[frame], level, local[frame])
-        follow(frames, local, gains, bank, belief.copy(), rows.copy(), track)
+        ratios, background, track = all_ratios[own], backgrounds[index], tracks[own]
         usual = np.empty(bank.bins)
         for column in range(bank.bins):
             power = background[USUAL, column]
             if column > bank.last:  # USUAL does not follow a low-pass all the way down
                 power = max(background[MEASURED, column], 0.01 * power)
-                for frame in range(len(frames)):
+                for frame in range(len(ratios)):
                     ratios[frame, column] *= background[USUAL, column] / power
             usual[column] = power / gains[column] ** 2  # as it was before differencing
         reasons[index] = _judge(

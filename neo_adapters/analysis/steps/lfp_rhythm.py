@@ -14,6 +14,7 @@ from oscitrack.neo_adapters.analysis.step import (
     Values,
     track_finding,
 )
+from oscitrack.neo_adapters.analysis.steps.ripples import ride_along
 from oscitrack.neo_adapters.signals.progress import Report
 
 if TYPE_CHECKING:
@@ -54,11 +55,13 @@ def _prepare(signal: LazySignal, context: Context, report: Report) -> LazySignal
 
 def _run(channel: Target, context: Context) -> list[SourceResult]:
     from oscitrack.neo_adapters.analysis.budget import thinned_lfp_track
-    from oscitrack.neo_adapters.lfp.tracking import Tracking, at_working_rate
+    from oscitrack.neo_adapters.lfp.tracking import Tracking, at_working_rate, channel_of
 
     band, method = context.settings.lfp_band, context.settings.lfp_method
-    signal = channel.notes["in_lfp_band"] = at_working_rate(channel.data, band, threads=1)
-    tracking = Tracking(signal, band, method, {}, spectrum=channel.notes.get("spectrum"))
+    signal = at_working_rate(channel.data, band, threads=1)
+    shared, spectrum = channel_of(signal, 0, band), channel.notes.get("spectrum")
+    tracking = Tracking(signal, band, method, {}, spectrum=spectrum, channel=shared)
+    channel.notes["in_lfp_band"] = signal, shared, ride_along(shared, context)
     track, tally = thinned_lfp_track(tracking, context.budget.lfp_rate_hz)
     return [context.summed_up(channel.name, track, signal, band, tally=tally)]
 

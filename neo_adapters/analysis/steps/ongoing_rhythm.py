@@ -47,13 +47,14 @@ def _run(channel: Target, context: Context) -> list[SourceResult]:
 def _follow(channel: Target, spectrum: Spectrum, peak: Peak, context: Context) -> SourceResult:
     from oscitrack.neo_adapters.analysis.budget import thinned_lfp_track
     from oscitrack.neo_adapters.lfp.bursts import bursts_in
-    from oscitrack.neo_adapters.lfp.tracking import Tracking, at_working_rate
+    from oscitrack.neo_adapters.lfp.tracking import Tracking, at_working_rate, channel_of
     from oscitrack.neo_adapters.results.rows import attach_bursts
     from oscitrack.processing.lfp.rhythms import band_name
 
     band, settings = peak.band, context.settings
     signal = at_working_rate(channel.data, band, threads=1)
-    tracking = Tracking(signal, band, None, {}, spectrum=spectrum, is_ongoing=True)
+    shared = channel_of(signal, 0, band)
+    tracking = Tracking(signal, band, None, {}, spectrum=spectrum, channel=shared, is_ongoing=True)
     track, tally = thinned_lfp_track(tracking, context.budget.lfp_rate_hz)
     found = context.summed_up(channel.name, track, signal, band, tally=tally)
     about = {
@@ -66,7 +67,7 @@ def _follow(channel: Target, spectrum: Spectrum, peak: Peak, context: Context) -
     for row in found.rows.get("epochs", []):
         row["ripple_count"] = None  # every LFP row has had this key
     found.rows["tracks"][0].update(peak_frequency_hz=peak.frequency_hz, peak_height=peak.height)
-    bursts = bursts_in(signal, band, settings.burst_method, spectrum=spectrum)
+    bursts = bursts_in(signal, band, settings.burst_method, spectrum=spectrum, channel=shared)
     attach_bursts(found, bursts, context.marks)
     found.rows["bursts"][0].update(about)
     return found

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from oscitrack.neo_adapters.analysis import citations, wording
 from oscitrack.neo_adapters.analysis.shared_settings import setting
 from oscitrack.neo_adapters.analysis.step import AnalysisStep, Drawing, Rows, Values
 from oscitrack.processing.checks import Band
+from oscitrack.processing.errors import InputError
 
 if TYPE_CHECKING:
     import neo
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from oscitrack.neo_adapters.ripples.search import Rejections, Search
     from oscitrack.neo_adapters.signals.lazy import LazySignal
     from oscitrack.processing.estimate import Array
+    from oscitrack.processing.lfp.channel import Channel
+    from oscitrack.processing.ripples.channel import EventSearch
 
 _EXAMPLES = 6
 _EXAMPLE_CYCLES = 8  # of the band's lower edge, on each side of the peak
@@ -39,6 +43,15 @@ def search_of(context: Context) -> Search:
     return Search(settings.lfp_band, method, threshold, for_pooling=True)
 
 
+def ride_along(channel: Channel, context: Context) -> EventSearch | None:
+    """Begin the search of a channel that is about to be tracked, so that it shares the spectra."""
+    with suppress(InputError):  # which this step will meet again, and tell
+        if begun := search_of(context).begin(channel):
+            begun.ride_along()
+            return begun
+    return None
+
+
 def _begin(signals: Sequence[LazySignal], context: Context) -> Rejections:
     from oscitrack.neo_adapters.analysis.ripple_settings import rejections_of
 
@@ -46,33 +59,24 @@ def _begin(signals: Sequence[LazySignal], context: Context) -> Rejections:
 
 
 def _run(channel: Target, context: Context) -> None:
-    import numpy as np
-
     from oscitrack.neo_adapters.results.rows import attach_ripples
-    from oscitrack.neo_adapters.ripples.profile import ripple_profile
+    from oscitrack.neo_adapters.ripples.profile import channel_profile
     from oscitrack.neo_adapters.ripples.recording import channel_ripples
     from oscitrack.neo_adapters.ripples.search import Rejections
 
     found, search = channel.result("lfp_rhythm"), search_of(context)
-    signal = channel.notes["in_lfp_band"]  # the survey may need a higher rate than the band
-    band, method, rejections = (
-        search.band,
-        search.method,
-        context.notes.get("ripples", Rejections()),
-    )
+    signal, shared, begun = channel.notes.pop("in_lfp_band")  # the survey's rate may be higher
+    rejections = context.notes.get("ripples", Rejections())
     if channel.name in rejections.reference_aliases:
         return
-    ripples, channel.notes["ripples"] = channel_ripples(signal, search, rejections)
+    ripples, channel.notes["ripples"] = channel_ripples(signal, search, rejections, begun)
     attach_ripples(found, ripples, context.marks)
     found.rows["ripples"][0]["above_noise"] = bool(ripples.annotations["above_noise"][0])
     if len(ripples):
-        profile = ripple_profile(signal, ripples, method=method, threads=1)
-        courses = profile.envelope, profile.frequency, profile.modulation
-        found.pictures = {
-            **_examples(signal, ripples, band),
-            "profile_times_s": profile.envelope.times.magnitude,
-            "profile": np.stack([course.magnitude.T for course in courses]),
-        }
+        most = context.budget.profiled_ripples
+        times_s, profile = channel_profile(signal, shared, ripples, search, most)
+        examples = _examples(signal, ripples, search.band)
+        found.pictures = {**examples, "profile_times_s": times_s, "profile": profile}
 
 
 def _examples(signal: LazySignal, ripples: neo.Epoch, band: Band) -> dict[str, Array]:
@@ -272,7 +276,8 @@ STEP = AnalysisStep(
             when=lambda results: _has_ripples(results[0]),
         ),
         Drawing(
-            "The median and the quartiles of all the ripples, round their peak.",
+            "The median and the quartiles of the ripples, round their peak. Where they are many, "
+            "an even sample stands for them.",
             ["envelope_profile", "frequency_profile", "modulation_profile"],
             when=lambda results: _has_ripples(results[0]) and _leads(results[0]),
         ),

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from oscitrack.processing.lfp import ridge, smoother
-from oscitrack.processing.lfp.background import FLOOR, MEASURED
-from oscitrack.processing.lfp.bank import Framer, make_bank
-from oscitrack.processing.lfp.channel import survey
-from oscitrack.processing.lfp.mains import Cleaner, find_hum
+from oscitrack.processing.lfp.background import FLOOR, MEASURED, USUAL
+from oscitrack.processing.lfp.bank import Framer, make_bank, spectra_at
+from oscitrack.processing.lfp.channel import Channel
+from oscitrack.processing.lfp.mains import Cleaner, find_lines, hum_among
+from oscitrack.processing.lfp.profile import quartiles_of
+from oscitrack.processing.lfp.tracker import RhythmTracker
+from oscitrack.processing.ripples.channel import EventSearch
 from oscitrack.processing.simulation.lfp import Burst, band_sd, power_law_noise
 
 RATE, BAND = 1250.0, (100.0, 250.0)
@@ -22,8 +25,12 @@ def noise(seed=0, exponent=2.0):
     return values / band_sd(values, RATE, BAND)
 
 
+def channel_of(values):
+    return Channel(lambda start, stop: values[start:stop], len(values), BANK)
+
+
 def surveyed(values):
-    return survey(lambda start, stop: values[start:stop], len(values), BANK, any_line=False)
+    return channel_of(values).survey(any_line=False)
 
 
 def test_a_frame_gives_a_cosines_amplitude_and_its_phase_at_the_centre():
@@ -52,7 +59,7 @@ def test_hum_is_found_and_cancelled_off_its_nominal_frequency_and_a_ripple_passe
     clean = noise() + 20 * np.cos(2 * np.pi * 49.9 * TIME)
     Burst(10.0, 8, 149.7, 0.017).add_to(clean, RATE)
     values = clean + 10 * np.cos(2 * np.pi * 149.7 * TIME + 1)
-    lines = find_hum(lambda a, b: (noise() + hum)[a:b], len(TIME), BANK, any_line=False)
+    lines = surveyed(noise() + hum).hum_hz
     assert lines == pytest.approx([149.7], abs=0.05)
     slopes, _ = Cleaner(RATE, 1, np.array([150.0])).process(values[:, None])
     left = (slopes[0, 1:] - np.diff(clean))[10_000:] / BANK.gains[12]
@@ -61,10 +68,8 @@ def test_hum_is_found_and_cancelled_off_its_nominal_frequency_and_a_ripple_passe
 
 def test_a_lone_line_may_be_the_rhythm():
     values = noise() + 5 * np.cos(2 * np.pi * 150 * TIME)
-    found = [
-        find_hum(lambda a, b: values[a:b], len(values), BANK, any_line=any_line)
-        for any_line in (False, True)
-    ]
+    lines = find_lines(lambda a, b: values[a:b], len(values), BANK)
+    found = [hum_among(lines, BANK, any_line=any_line) for any_line in (False, True)]
     assert [len(lines) for lines in found] == [0, 1]
 
 
@@ -117,3 +122,56 @@ def test_the_models_average_follows_a_steady_or_a_swinging_frequency(swing, tole
     assert np.sqrt(np.mean(error_hz**2)) < tolerance_hz
     assert np.mean(np.abs(error_hz) < 2 * out[:, smoother.FREQUENCY_SD]) > 0.85
     assert np.abs(np.exp(1j * out[:, smoother.PHASE]) - np.exp(1j * phase)).max() < 0.1
+
+
+def test_spectra_in_tiles_and_after_room_are_those_of_each_frame_alone(monkeypatch):
+    slopes = np.random.default_rng(0).normal(size=(3, 400)).astype(np.float32)
+    starts = np.arange(0, 1200, 400)[:, None] + np.arange(0, 300, 40)
+    expected = [[spectra_at(BANK, slopes, np.array([at]))[0] for at in row] for row in starts]
+    monkeypatch.setattr("oscitrack.processing.lfp.bank._TILE_SAMPLES", 4 * BANK.size)
+    np.testing.assert_allclose(spectra_at(BANK, slopes, starts, 2)[:, 2:], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("line", "is_shared"), [(0.0, True), (5.0, False)])
+def test_a_search_that_rides_along_finds_what_it_would_alone(monkeypatch, line, is_shared):
+    """The tracker leaves a lone line, which the search cancels. Their spectra then differ."""
+    values = noise() + line * np.cos(2 * np.pi * 210 * TIME)
+    for peak_s in (0.3, 4.0, 7.01, 19.9):
+        Burst(peak_s, 9, 150, 0.017).add_to(values, RATE)
+    values[12_000:12_300] = np.nan
+    monkeypatch.setattr("oscitrack.processing.lfp.channel.PIECE", 2999)
+    channels = channel_of(values), channel_of(values)
+    alone, rider = (EventSearch(each, each.survey(any_line=True), 3.0, 2.0) for each in channels)
+    rider.ride_along()
+    list(rider.channel.track(rider.channel.survey(any_line=False)))
+    if is_shared:
+        rider.channel.read = None  # so that reading again would raise
+    expected, found = alone.finish(), rider.finish()
+    assert (expected.table["rejection"] == "").sum() >= 4
+    np.testing.assert_array_equal(found.table.pop("rejection"), expected.table["rejection"])
+    for name, column in found.table.items():
+        np.testing.assert_allclose(column, expected.table[name], rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(found.signs, expected.signs, atol=1e-4)
+
+
+def test_a_running_floor_follows_the_level_whichever_turn_its_channel_has():
+    tracker = RhythmTracker(BANK, 18, lag_s=0.0)
+    values = np.concatenate([noise()[:2500], 1.5 * noise(1)])
+    track = tracker.process(np.tile(values[:, None], 18))
+    for field in (track.presence, track.frequency):
+        np.testing.assert_array_equal(field, np.tile(field[:, :1], 18))
+    expected = surveyed(1.5 * noise(1)).background[[FLOOR, USUAL], 8:21]
+    assert np.median(tracker._backgrounds.values[17, 1:3, 8:21] / expected) == pytest.approx(1, 0.2)
+
+
+def test_the_quartiles_of_events_are_numpys():
+    random, offsets_s = np.random.default_rng(0), np.linspace(-0.05, 0.05, 21)
+    courses = random.normal(size=(3, 21, 40))
+    courses[0, random.random((21, 40)) < 0.2] = np.nan
+    events_s = np.column_stack([-random.uniform(0, 0.04, 40), np.zeros(40), np.full(40, 0.021)])
+    found = quartiles_of(courses, offsets_s, events_s)
+    courses[1:, (offsets_s[:, None] < events_s[:, 0]) | (offsets_s[:, None] > 0.021)] = np.nan
+    enough = np.isfinite(courses).mean(axis=2) >= 0.25
+    assert np.isnan(found[~enough]).all() and 0 < enough.mean() < 1
+    expected = np.nanquantile(courses[enough], [0.25, 0.5, 0.75], axis=1).T
+    np.testing.assert_allclose(found[enough], expected)
