@@ -80,7 +80,8 @@ def times_of_blocks(
         return result
 
     def assemble(messages: list) -> list:
-        return [item for frames in messages for item in assembler.add(parse_message(frames))]
+        others = (frames for frames in messages if not assembler.add_routine(frames))
+        return [item for frames in others for item in assembler.add(parse_message(frames), frames)]
 
     for messages in itertools.islice(rig.messages(), round(duration_s / BLOCK_S)):
         for item in timed(PARSING, assemble, messages):

@@ -5,13 +5,20 @@ has stopped, and any message may be lost. All of that is inferred here.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from oscitrack.plugins.live.source import Item, Packet, Start
-from oscitrack.plugins.open_ephys.messages import Message, Samples, SpikeEvent, TtlEvent
+from oscitrack.plugins.open_ephys.messages import (
+    Expectation,
+    Message,
+    Samples,
+    SpikeEvent,
+    TtlEvent,
+)
 from oscitrack.plugins.open_ephys.naming import spikes_and_marks, stream_of
 
 _LONGEST_GAP_S = 10.0  # beyond this, tracking begins anew
@@ -21,6 +28,7 @@ _BLOCKS_TO_ADOPT = 2
 _BLOCKS_WAITING = 3
 _MOST_EVENTS = 100_000
 _GAP_PIECE = 4096
+_SAMPLE = np.dtype("<f4")
 
 
 class _Layout(NamedTuple):
@@ -37,7 +45,8 @@ class _Block:
     length: int
     is_intact: bool  # no message was lost just before it or within it
     unix_s: float | None  # of its first sample, by the sender's clock
-    rows: dict[int, Samples] = field(default_factory=dict)
+    rows: dict[int, bytes] = field(default_factory=dict)
+    names: dict[int, str | None] = field(default_factory=dict)
     released: bool = False
 
     def takes(self, samples: Samples) -> bool:
@@ -49,8 +58,7 @@ class _Block:
         )
 
     def layout(self) -> _Layout:
-        names = {channel: self.rows[channel].name for channel in sorted(self.rows)}
-        return _Layout(self.stream, self.rate_hz, names)
+        return _Layout(self.stream, self.rate_hz, dict(sorted(self.names.items())))
 
     def belongs_to(self, layout: _Layout) -> bool:
         return (self.stream, self.rate_hz) == (layout.stream, layout.rate_hz)
@@ -75,9 +83,22 @@ class Assembler:
         self._is_after_loss = self._is_changed = self._is_restarted = False
         self._zero_sample = 0  # when the GUI's timer read 0
         self._items: list[Item] = []
+        self._expected = Expectation()
 
-    def add(self, message: Message) -> list[Item]:
-        """Take one message, and return what it completes."""
+    def add_routine(self, frames: Sequence[bytes]) -> bool:
+        """Take a message unread, if it is just the next channel in the middle of a block."""
+        block, layout, number = self._current, self._layout, self._last_number
+        if not (block and layout and number) or len(block.rows) + 1 >= len(layout.channels):
+            return False
+        if not (met := self._expected.meets(frames, number + 1, next(reversed(layout.channels)))):
+            return False
+        channel, block.names[met[0]] = met
+        block.rows[channel], self._last_number = frames[2], number + 1
+        return True
+
+    def add(self, message: Message, frames: Sequence[bytes] = (b"", b"")) -> list[Item]:
+        """Take one message, and return what it completes. ``frames`` serve `add_routine`."""
+        self._expected.note(frames, message)
         if message.number == 1 != self._last_number:  # Play was pressed
             self._release_all()
             self._events.clear()
@@ -117,7 +138,8 @@ class Assembler:
             self._close_current(samples.first_sample)
             block = self._current = self._block_for(samples, sent_s)
         self._is_after_loss = False
-        block.rows[samples.channel] = samples
+        block.rows[samples.channel] = samples.values.astype(_SAMPLE).tobytes()
+        block.names[samples.channel] = samples.name
         layout = self._layout
         if not layout or block.released:
             return
@@ -220,9 +242,9 @@ class Assembler:
             if step is not None and step < 0:  # a File Reader wraps, and the GUI's timer runs on
                 self._zero_sample = self._zero_sample + step if block.first else 0
             self._start(block, block.first, continues=False)
-        lost, rows = np.full(block.length, np.nan, np.float32), block.rows
-        each_row = [rows[each].values if each in rows else lost for each in channels]
-        values = np.concatenate(each_row).reshape(len(channels), -1)
+        lost = np.full(block.length, np.nan, _SAMPLE).tobytes()
+        joined = bytearray().join([block.rows.get(each, lost) for each in channels])
+        values = np.frombuffer(joined, _SAMPLE).reshape(len(channels), -1)
         if not block.fills(self._layout):
             self.lost_s += block.length / rate_hz
         self._next_sample = block.first + block.length

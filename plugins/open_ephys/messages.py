@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +20,14 @@ _MAX_NAME_LENGTH = 200
 _TTL = 3
 _SAMPLE = np.dtype("<f4")
 
-# A header of samples as the GUI lays it out has three parts. The first is its number, the second
-# stays the same for a channel, and the third for nearly a whole block.
-_NUMBER = re.compile(rb'\{\s*"message_num": (0|[1-9]\d{0,14}),')
-_LENGTH_KEY = b'"num_samples": '
-_BLOCK_PART = re.compile(
-    rb'([1-9]\d{0,4}),\s*"sample_num": (0|[1-9]\d{0,14})(,\s*"sample_rate": [\d.]{1,30})\s*\},'
-    rb'\s*"data_size": \d+,\s*"timestamp": ([1-9]\d{0,14})\s*\}'
+# A header of samples as the GUI lays it out. After its number come a part that stays the same for a
+# channel, and one that stays the same for much of a block.
+_USUAL_HEADER = re.compile(
+    rb'(\{\s*"message_num": )[1-9]\d{0,14}(,.{1,1000}"num_samples": )'
+    rb'([1-9]\d{0,4},\s*"sample_num": \d{1,15},\s*"sample_rate": [\d.]{1,30}\s*\},\s*'
+    rb'"data_size": \d+,\s*"timestamp": \d{1,15}\s*\})',
+    re.DOTALL,
 )
-_LONGEST_USUAL_HEADER = 1500
 
 
 class BadMessageError(InputError):
@@ -71,50 +69,47 @@ class Message(NamedTuple):
     content: Samples | SpikeEvent | TtlEvent | None
 
 
+class Expectation:
+    """Knows the next channel of a block by its header's bytes, without reading them as JSON.
+
+    A probe sends 16,000 messages a second, and nearly all differ from the one before just as they
+    did in the last block.
+    """
+
+    def __init__(self) -> None:
+        # From a channel's part of the header to the next one's, with its position and name.
+        self._successors: dict[bytes, tuple[bytes, int, str | None]] = {}
+        self._opening = self._channel_part = self._block_part = b""
+        self._stream, self._size = "", 0
+
+    def note(self, frames: Sequence[bytes], message: Message) -> None:
+        """Take a message that has been read in full."""
+        before, samples, self._channel_part = self._channel_part, message.content, b""
+        if not isinstance(samples, Samples) or not (usual := _USUAL_HEADER.fullmatch(frames[1])):
+            return
+        self._opening, self._channel_part, self._block_part = usual.groups()
+        if len(self._successors) > MAX_CHANNELS:
+            self._successors.clear()
+        if before and samples.stream == self._stream:
+            self._successors[before] = self._channel_part, samples.channel, samples.name
+        self._stream, self._size = samples.stream, samples.values.nbytes
+
+    def meets(
+        self, frames: Sequence[bytes], number: int, but: int
+    ) -> tuple[int, str | None] | None:
+        """The channel and its name, if this is that message and its channel is not ``but``."""
+        if not (successor := self._successors.get(self._channel_part)) or len(frames) != 3:
+            return None
+        part, channel, name = successor
+        header = b"%b%d%b%b" % (self._opening, number, part, self._block_part)
+        if frames[1] != header or len(frames[2]) != self._size or channel == but:
+            return None
+        self._channel_part = part
+        return channel, name
+
+
 def parse_message(frames: Sequence[bytes]) -> Message:
     """Read one multipart message, or raise `BadMessageError`."""
-    return _parse_usual(frames) or _parse_any(frames)
-
-
-def _parse_usual(frames: Sequence[bytes]) -> Message | None:
-    """A probe sends 16,000 messages a second, so each part of their JSON is checked only once."""
-    if len(frames) != 3 or len(header := frames[1]) > _LONGEST_USUAL_HEADER:
-        return None
-    if not (number := _NUMBER.match(header)):
-        return None
-    channel_part, _, block_part = header[number.end() :].rpartition(_LENGTH_KEY)
-    if not (block := _block_in(block_part)):
-        return None
-    size, first, rate_part, sent_s = block
-    if len(frames[2]) != size or not (known := _channel_in(channel_part, rate_part)):
-        return None
-    stream, channel, name, _, rate_hz, _ = known
-    samples = Samples(stream, channel, name, first, rate_hz, np.frombuffer(frames[2], _SAMPLE))
-    return Message(int(number[1]), sent_s, samples)
-
-
-@lru_cache(maxsize=4)
-def _block_in(part: bytes) -> tuple[int, int, bytes, float] | None:
-    """The payload's size, the first sample, the rate as it is written, and the time of sending."""
-    if not (usual := _BLOCK_PART.fullmatch(part)):
-        return None
-    return 4 * int(usual[1]), int(usual[2]), usual[3], int(usual[4]) / 1000
-
-
-@lru_cache(maxsize=MAX_CHANNELS)
-def _channel_in(part: bytes, rate_part: bytes) -> Samples | None:
-    """What the unchanging parts of a usual header say, if it is a good header of samples."""
-    header = b'{"message_num": 2,%s"num_samples": 0, "sample_num": 3%s}}' % (part, rate_part)
-    try:
-        number, _, content = _parse_any([b"", header, b""])
-    except BadMessageError:
-        return None
-    if isinstance(content, Samples) and (number, content.first_sample) == (2, 3):
-        return content
-    return None
-
-
-def _parse_any(frames: Sequence[bytes]) -> Message:
     if len(frames) not in (2, 3):
         raise BadMessageError(f"it has {len(frames)} parts, and the ZMQ Interface sends three")
     header, payload = _header(frames[1]), frames[2] if len(frames) == 3 else b""

@@ -73,6 +73,8 @@ class ZmqSource(Source):
 
     def _take(self, frames: list[bytes]) -> list[Item]:
         self._heard_s = time.monotonic()
+        if self._assembler.add_routine(frames):
+            return []
         try:
             message = parse_message(frames)
         except BadMessageError as error:
@@ -80,7 +82,7 @@ class ZmqSource(Source):
             self._oddity = f"Messages arrive, but cannot be read: {error}."
             return []
         self._oddity = "" if isinstance(message.content, Samples) else self._oddity or _ONLY_EVENTS
-        items = self._assembler.add(message)
+        items = self._assembler.add(message, frames)
         if items and isinstance(last := items[-1], Packet):
             sent_s = message.sent_s or last.until_s
             self.lag_s = self._backlog.lag_s(sent_s, self._heard_s - self._opened_s)

@@ -1,3 +1,4 @@
+import json
 from itertools import count, pairwise
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from oscitrack.plugins.live.source import Start
 from oscitrack.plugins.open_ephys.assembly import Assembler
 from oscitrack.plugins.open_ephys.messages import (
+    BadMessageError,
     Message,
     Samples,
     SpikeEvent,
@@ -159,3 +161,42 @@ def test_events_are_named_as_in_the_recording():
         ("E 2 unsorted", False, 0.19),
     ]
     assert marks == [(0.21, "TTL 2", False)]
+
+
+def assert_the_same_with_routine_messages_unread(messages):
+    """Returns the share of the messages that were not read."""
+    quick, slow, unread = Assembler(), Assembler(), 0
+    for frames in messages:
+        is_routine = quick.add_routine(frames)
+        unread += is_routine
+        try:
+            message = parse_message(frames)
+        except BadMessageError:
+            assert not is_routine
+            continue
+        items = [] if is_routine else quick.add(message, frames)
+        for item, expected_item in zip(items, slow.add(message), strict=True):
+            assert repr(item) == repr(expected_item)
+            np.testing.assert_equal(*(getattr(i, "samples", 0) for i in (item, expected_item)))
+    assert quick.lost_s == slow.lost_s
+    return unread / len(messages)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_routine_messages_need_no_reading_whatever_is_lost_or_changed(seed):
+    random, messages = np.random.default_rng(seed), []
+    rows = blocks(0, 15, channels=range(8)) + blocks(750, 15, channels=(0, 1, 3, 4, 6, 9))
+    rows += [row._replace(stream="other") for row in blocks(0, 15, channels=range(8))]
+    for number, row in enumerate(rows, 1):
+        content = {"stream": row.stream, "channel_num": row.channel, "channel_name": row.name}
+        content |= {"num_samples": LENGTH, "sample_num": row.first_sample, "sample_rate": RATE_HZ}
+        header = {"message_num": number, "type": "data", "content": content, "data_size": 200}
+        text = json.dumps(header | {"timestamp": 1000 + number // 20}, indent=2).encode()
+        payload = row.values.tobytes()[: 196 if random.random() < 0.01 else 200]
+        messages += [[b"DATA", text, payload]] * random.choice(3, p=[0.02, 0.97, 0.01])
+    assert assert_the_same_with_routine_messages_unread(messages) > 0.35
+
+
+def test_the_guis_own_messages_are_known_as_routine(shared):
+    messages = list(capture(shared, "1.0.1", "zmq-deselect-one-channel"))
+    assert assert_the_same_with_routine_messages_unread(messages) > 0.3  # of five channels

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oscitrack.plugins.live.source import Packet, Start
-from oscitrack.plugins.open_ephys import messages
 from oscitrack.plugins.open_ephys.assembly import Assembler
 from oscitrack.plugins.open_ephys.messages import (
     BadMessageError,
@@ -46,35 +45,6 @@ def test_each_kind_is_read():
     edge = parse_message(frames("event", TTL, struct.pack("<BBQ", 1, 1, 2))).content
     assert edge == TtlEvent(1, True, 7500)
     assert parse_message(frames("event", {"type": 5})).content is None
-
-
-def outcome(parse, message):
-    try:
-        return repr(parse(message))
-    except BadMessageError as error:
-        return str(error)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {},
-        {"sample_num": 0},
-        {"sample_num": -5},
-        {"channel_name": 'é", "num_samples": 7'},
-        {"channel_name": 4},
-        {"channel_num": 10**9},
-        {"num_samples": 4},
-        {"sample_rate": 0.5},
-    ],
-)
-def test_the_usual_layout_of_a_header_is_read_as_any_other(change):
-    fields = {"message_num": 9, "type": "data", "content": DATA | change, "data_size": 12}
-    header = json.dumps({**fields, "timestamp": 1797747885811}, indent=2, ensure_ascii=False)
-    message = [b"DATA\0", header.replace("\n", "\r\n").encode(), VALUES]
-    is_good = "Samples" in outcome(messages._parse_any, message)
-    assert bool(messages._parse_usual(message)) == (is_good and change != {"sample_num": -5})
-    assert outcome(parse_message, message) == outcome(messages._parse_any, message)
 
 
 @pytest.mark.parametrize("letters", range(1, 30))
