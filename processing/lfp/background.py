@@ -35,10 +35,10 @@ _FLANK_BINS = 3.0  # one flank alone is noisy, so it is averaged with this many 
 _USUAL_LEVEL = 1.3  # the broadband level that noise alone often reaches
 MEMORY_WINDOWS = 250.0  # 20 s for ripples
 _LOUD_WINDOWS = 40.0
-_REFIT_FRAMES = 32
+_REFIT_FRAMES = 64
 # A refit is costly, so live channels take turns: each drafts its own at one of so many frames. All
 # drafts are of the same moment and come into force together, so no result depends on the turn.
-_DRAFT_FRAMES = 16
+_DRAFT_FRAMES = 48
 _EAGER_WINDOWS = 12.0  # until then a background changes too quickly to wait for a draft
 _DRAFT = 3  # the first of its rows in a running background
 _LEARNT, _LOUD, _TURN, _HAS_DRAFT = range(4)
@@ -257,7 +257,7 @@ def _refit(background: Array, count: Array, bank: Bank, pace: float) -> None:
     """Renew the floor and the usual power, when it is time."""
     frame, windows, first = int(count[_LEARNT]) % _REFIT_FRAMES, count[_LEARNT] * pace, 0
     if windows < _EAGER_WINDOWS:
-        count[_HAS_DRAFT], is_due = False, frame == 1 or (windows < 6 and frame % 4 == 1)
+        count[_HAS_DRAFT], is_due = False, frame % (4 if windows < 6 else 32) == 1
     else:
         if frame == 1:
             count[_HAS_DRAFT] = True
