@@ -21,7 +21,7 @@ class Cost(NamedTuple):
 
 
 def cost_of(*arguments: object, python: Path | None = None, **environment: str) -> Cost:
-    """Run Python with these arguments, looking at its memory and its children's every 50 ms."""
+    """Run Python with these arguments, looking at its memory and its children's every 0.2 s."""
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
         command = [str(python or sys.executable), *map(str, arguments)]
@@ -34,7 +34,7 @@ def cost_of(*arguments: object, python: Path | None = None, **environment: str) 
             with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-                process.wait(0.05)
+                process.wait(0.2)
         seconds = time.perf_counter() - start
         output.seek(0)
         text = output.read()
