@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from oscitrack.neo_adapters.results.model import Results, SourceResult
 
 _SOURCES_SHOWN = 40
-_LARGE_BLOCK = 16 << 20  # bytes, which are never touched
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Python's is 700
 
 
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Analyse, write, and print what was found."""
     settings, reading = chosen_settings(arguments)
-    with _sparing_housekeeping():
+    with _seldom_collecting():
         run_and_print(
             arguments.path,
             arguments.output,
@@ -52,13 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _sparing_housekeeping() -> Iterator[None]:
-    """The garbage collector would go through all that is imported again and again, and at exit.
-
-    And glibc hands memory back to the system after every piece of data, to fetch it anew for the
-    next, until it has once seen a larger block freed.
-    """
-    bytes(_LARGE_BLOCK)
+def _seldom_collecting() -> Iterator[None]:
+    """The garbage collector would go through all that is imported again and again, and at exit."""
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
