@@ -13,6 +13,7 @@ import numpy as np
 
 from oscitrack.plugins.live.source import Item, Packet, Start
 from oscitrack.plugins.open_ephys.messages import (
+    SAMPLE,
     Expectation,
     Message,
     Samples,
@@ -28,7 +29,6 @@ _BLOCKS_TO_ADOPT = 2
 _BLOCKS_WAITING = 3
 _MOST_EVENTS = 100_000
 _GAP_PIECE = 4096
-_SAMPLE = np.dtype("<f4")
 
 
 class _Layout(NamedTuple):
@@ -92,8 +92,9 @@ class Assembler:
             return False
         if not (met := self._expected.meets(frames, number + 1, next(reversed(layout.channels)))):
             return False
-        channel, block.names[met[0]] = met
-        block.rows[channel], self._last_number = frames[2], number + 1
+        channel, name = met
+        block.rows[channel], block.names[channel] = frames[2], name
+        self._last_number = number + 1
         return True
 
     def add(self, message: Message, frames: Sequence[bytes] = (b"", b"")) -> list[Item]:
@@ -114,7 +115,7 @@ class Assembler:
                 self._events.append(content)
         elif len(content.values):
             self._add_samples(content, message.sent_s)
-        return self._take_items() if self._items else []
+        return self._take_items()
 
     def flush(self) -> list[Item]:
         """Give up waiting for the rest of the last blocks: the sender has gone quiet."""
@@ -138,7 +139,7 @@ class Assembler:
             self._close_current(samples.first_sample)
             block = self._current = self._block_for(samples, sent_s)
         self._is_after_loss = False
-        block.rows[samples.channel] = samples.values.astype(_SAMPLE).tobytes()
+        block.rows[samples.channel] = samples.values.astype(SAMPLE).tobytes()
         block.names[samples.channel] = samples.name
         layout = self._layout
         if not layout or block.released:
@@ -242,9 +243,9 @@ class Assembler:
             if step is not None and step < 0:  # a File Reader wraps, and the GUI's timer runs on
                 self._zero_sample = self._zero_sample + step if block.first else 0
             self._start(block, block.first, continues=False)
-        lost = np.full(block.length, np.nan, _SAMPLE).tobytes()
+        lost = np.full(block.length, np.nan, SAMPLE).tobytes()
         joined = bytearray().join([block.rows.get(each, lost) for each in channels])
-        values = np.frombuffer(joined, _SAMPLE).reshape(len(channels), -1)
+        values = np.frombuffer(joined, SAMPLE).reshape(len(channels), -1)
         if not block.fills(self._layout):
             self.lost_s += block.length / rate_hz
         self._next_sample = block.first + block.length

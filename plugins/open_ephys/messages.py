@@ -18,7 +18,7 @@ _MAX_HEADER_BYTES = 1 << 16
 _MAX_COUNT = 1 << 52
 _MAX_NAME_LENGTH = 200
 _TTL = 3
-_SAMPLE = np.dtype("<f4")
+SAMPLE = np.dtype("<f4")
 
 # A header of samples as the GUI lays it out. After its number come a part that stays the same for a
 # channel, and one that stays the same for much of a block.
@@ -148,7 +148,7 @@ def _samples(fields: dict[str, Any], payload: bytes) -> Samples:
         _text(fields, "channel_name") if "channel_name" in fields else None,
         _sample(fields),
         float(rate_hz),
-        np.frombuffer(payload, _SAMPLE),
+        np.frombuffer(payload, SAMPLE),
     )
 
 

@@ -16,6 +16,7 @@ from oscitrack.processing.lfp.smoother import (
     follow,
     fresh_state,
 )
+from oscitrack.processing.records import EVENT_MEASURES
 from oscitrack.processing.ripples.artefacts import is_hum, is_pulse, is_spike_burst, is_spill
 
 # The columns of `EVENT_MEASURES`.
@@ -46,7 +47,8 @@ def examine_all(
     tracks, gains = np.empty((len(spectra), len(FIELDS))), bank.gains
     whole = offsets, offsets, len(spectra), 0
     follow(spectra, local, gains, bank, *whole, *fresh_state(bank, len(spans)), tracks)
-    measures, reasons = np.empty((len(spans), _CYCLES + 1)), np.empty(len(spans), np.int64)
+    measures = np.empty((len(spans), len(EVENT_MEASURES)))
+    reasons = np.empty(len(spans), np.int64)
     _judge_all(ratios, tracks, offsets, spans, backgrounds, sds, gains, bank, measures, reasons)
     return tracks, measures, reasons
 
